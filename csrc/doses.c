@@ -4,10 +4,6 @@
 #define EST_LONGEST_ADVANCE_SLOTS 1023 /* 3.5 days, longer than a stream survives in silence */
 #define EST_CURVE_LIMIT_Q16 (UINT32_C(16000) << 16)
 
-est_doses *est_doses_of(const est_frame *frame) {
-    return est_state_at(frame, est_history_end(frame->model));
-}
-
 uint16_t *est_dose_slots(const est_frame *frame, est_dose_row row) {
     uint16_t *slots = (uint16_t *)(est_curve_states(frame) + frame->model->curve_count);
     uint32_t past = frame->model->dose_slots;
@@ -79,7 +75,7 @@ int32_t est_doses_reach(const est_frame *frame, uint32_t start_s, uint32_t time_
     if (!doses->started) doses->slot_time_s = start_s;
     doses->started = 1;
     int32_t elapsed_s = est_elapsed_s(doses->slot_time_s, time_s);
-    uint32_t slots = elapsed_s < 0 ? 0 : (uint32_t)elapsed_s / EST_SLOT_S;
+    uint32_t slots = elapsed_s < 0 ? 0 : est_whole_slots((uint32_t)elapsed_s);
     doses->slot_time_s += slots * EST_SLOT_S;
     if (slots) advance(frame, doses, est_smaller(slots, EST_LONGEST_ADVANCE_SLOTS));
     return elapsed_s;
@@ -94,7 +90,7 @@ uint32_t est_doses_align(const est_frame *frame) {
     return shift_s;
 }
 
-EST_OUTLINE uint32_t adjusted(uint32_t total, uint32_t amount, bool back) {
+EST_INLINE uint32_t adjusted(uint32_t total, uint32_t amount, bool back) {
     return back ? est_less(total, amount) : total + amount;
 }
 
@@ -144,7 +140,7 @@ bool est_doses_count(const est_frame *frame, const est_event *event, uint32_t sl
     int32_t due_s = est_elapsed_s(est_doses_of(frame)->slot_time_s, event->time_s);
     if (!slots && due_s < 0) due_s = 0;
     due_s = est_clamp(due_s, -EST_DAY_S, EST_SLOT_S - 1) + event->lead_min * 60;
-    uint32_t ahead = due_s < 0 ? 0 : (uint32_t)due_s / EST_SLOT_S;
+    uint32_t ahead = due_s < 0 ? 0 : est_whole_slots((uint32_t)due_s);
     if (slots && !ahead) return true;
     ahead = est_smaller(ahead, EST_PLANNED_SLOTS);
     return count_in_slot(frame, carbs ? EST_COMING_CARBS : EST_COMING_INSULIN,

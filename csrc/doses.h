@@ -44,7 +44,7 @@ EST_INLINE uint32_t est_doses_bytes(const est_model *model) {
     return bytes ? bytes + (uint32_t)sizeof(est_doses) : 0;
 }
 
-est_doses *est_doses_of(const est_frame *frame);
+EST_INLINE est_doses *est_doses_of(const est_frame *frame) { return frame->doses; }
 
 EST_INLINE est_curve_state *est_curve_states(const est_frame *frame) {
     return (est_curve_state *)(est_doses_of(frame) + 1);

@@ -33,7 +33,7 @@ extern "C" {
 #endif
 
 #define EST_BLOB_VERSION 1
-#define EST_SNAPSHOT_VERSION 2
+#define EST_SNAPSHOT_VERSION 3
 #define EST_SNAPSHOT_HEADER_BYTES 16
 
 /* What a call did. Only EST_OK and EST_BACKFILLED count an event; docs/live-streams.md has the
@@ -91,7 +91,7 @@ typedef enum {
     EST_STATUS_AT_LIMIT = 5,      /* a reading was 40 mg/dL or less, or 400 or more */
     /* Without: */
     EST_STATUS_WARMING_UP = 6,  /* too few readings since the stream or sensor started */
-    EST_STATUS_AFTER_GAP = 7,   /* too few readings since a gap of over 32.5 min */
+    EST_STATUS_AFTER_GAP = 7,   /* for up to three readings after a gap of over 32.5 min */
     EST_STATUS_NEEDS_CLOCK = 8, /* the model needs an EST_TIME_OF_DAY event */
     EST_STATUS_UNDEFINED = 9,   /* the model has no finite or plausible answer here */
     /* With a value again; go by EST_HAS_VALUE, not by these numbers: */

@@ -24,6 +24,9 @@
 #ifndef EST_WITH_DELAYS
 #define EST_WITH_DELAYS 1
 #endif
+#ifndef EST_WITH_LONG_HISTORY /* of over 16 slots */
+#define EST_WITH_LONG_HISTORY 1
+#endif
 #ifndef EST_WITH_KOUTNY_SHIFT /* the parameters k and h */
 #define EST_WITH_KOUTNY_SHIFT 1
 #endif

@@ -10,6 +10,7 @@
 #define EST_DAY_S (EST_DAY_MIN * 60)
 #define EST_SAME_READING_S 45     /* two uploaders of one sensor stamp a reading seconds apart */
 #define EST_FAST_SENSOR_S 210     /* closer readings are resampled; others each take a slot */
+#define EST_SLOW_SENSOR_SLOTS 3   /* between a 15-minute sensor's readings */
 #define EST_FLAGGED_GAP_S 1050    /* longer than a 15-minute sensor's spacing */
 #define EST_LONGEST_BRIDGE_S 1950 /* a longer gap is not interpolated */
 #define EST_LONGEST_SILENCE_S (48 * 3600)
@@ -18,6 +19,7 @@
 #define EST_LONGEST_RESEND_S (7 * EST_DAY_S) /* what is dated further back is misdated */
 #define EST_OLD_READINGS_TO_ANSWER 3   /* in a row, they may be the present on a clock set back */
 #define EST_STEPPED_SLOTS 12           /* the least that outputs then say so */
+#define EST_MOST_SILENT_READINGS 3     /* after a gap, which may be a clock set forward */
 #define EST_WARM_UP_S 3600             /* a gap so long may hide a change of sensor */
 #define EST_PLANNED_SLOTS 24
 #define EST_LONGEST_LEAD_MIN (EST_PLANNED_SLOTS * EST_SLOT_MIN)
@@ -36,6 +38,8 @@
 #define EST_LOW_MGDL 70
 #define EST_RECOVERED_MGDL 80 /* from here on, a reading is not held down by a meter's low */
 #define EST_HIGH_MGDL 180
+#define EST_NOISE_MGDL 5             /* from one reading to the next */
+#define EST_SAME_SLOT_MGDL 20        /* how far apart two readings of one slot may be */
 #define EST_UNCONFIRMED_LIFT_MGDL 10 /* the most that one reference adds to a low */
 
 /* Doses. */

@@ -18,7 +18,7 @@ EST_INLINE void est_guards_restart(est_stream *stream) {
 }
 
 /* Glucose moves smoothly; the noise of a stuck sensor takes small steps to and fro. */
-EST_INLINE void est_watch_stuck(est_stream *stream, uint32_t reading, int32_t step) {
+EST_OUTLINE void est_watch_stuck(est_stream *stream, uint32_t reading, int32_t step) {
     int32_t level = stream->stuck_level, score = stream->stuck_score;
     if (est_differs(reading, (uint32_t)level, EST_STUCK_MGDL * 100)) {
         level = (int32_t)reading;

@@ -1,9 +1,40 @@
 #include "ledger.h"
 #include "pairing.h"
+#include "stages/memory.h"
+
+/* A calibrating model keeps more, to be run again on the moment of a reference. The number
+ * is even, to fill whole words. */
+EST_INLINE uint32_t long_history_slots(const est_model *model) {
+    return (model->history_slots + EST_BACKFILL_SLOTS + 1u) & ~1u;
+}
 
 size_t est_state_bytes(const est_model *model) {
-    return est_sections_end(model) + (EST_HAS_LEDGER ? est_ledger_bytes(model) : 0) +
-           (EST_HAS_PAIRING ? est_pairing_bytes(model, NULL) : 0);
+    uint32_t bytes = est_sections_end(model) + (EST_HAS_LEDGER ? est_ledger_bytes(model) : 0);
+    const est_section *stage = est_first_pairing(model);
+    if (stage) bytes += 2 * long_history_slots(model);
+    for (; stage; stage = est_next_pairing(model, stage)) bytes += sizeof(est_pairing_log);
+    return bytes;
+}
+
+void est_find_parts(est_frame *frame) {
+    const est_model *model = frame->model;
+    frame->doses = est_state_at(frame, est_history_end(model));
+    frame->logs_end = est_state_at(frame, (uint32_t)est_state_bytes(model));
+    if (EST_HAS_MEMORY) {
+        const est_section *section = est_find_section(model, EST_MEMORY_TYPE);
+        frame->memory = section ? est_section_state(frame, section) : frame->doses;
+        frame->memory_bytes = (uint8_t)(section ? section->state_bytes : 0);
+    }
+    if (EST_HAS_PAIRING) {
+        frame->history = est_slots(frame->stream);
+        frame->kept_slots = model->history_slots;
+        frame->pairing = est_first_pairing(model);
+        if (frame->pairing) {
+            frame->kept_slots = (uint16_t)long_history_slots(model);
+            frame->logs_end -= 2 * frame->kept_slots;
+            frame->history = (void *)frame->logs_end;
+        }
+    }
 }
 
 const est_section *est_find_section(const est_model *model, uint32_t type) {
@@ -22,6 +53,10 @@ bool est_is_plausible(float value_mgdl) {
 /* Byte by byte through a volatile, so that no compiler asks for a C library's memset. */
 void est_zero(void *bytes, size_t size) {
     while (size) ((volatile uint8_t *)bytes)[--size] = 0;
+}
+
+void est_copy_bytes(void *to, const void *from, size_t size) {
+    while (size-- > 0) ((volatile uint8_t *)to)[size] = ((const uint8_t *)from)[size];
 }
 
 #if defined(__GNUC__)

@@ -19,6 +19,8 @@
 #define EST_MODEL_PLANS 4
 #define EST_MODEL_FLAGS (EST_MODEL_BOUNDED | EST_MODEL_NEEDS_CLOCK | EST_MODEL_PLANS)
 
+#define EST_HAS_PAIRING ((EST_STAGE_MASK & EST_PAIRING_TYPES) != 0)
+
 #define EST_DOSE_KINDS \
     (1 << EST_CARBS | 1 << EST_BOLUS | 1 << EST_BASAL_RATE | 1 << EST_LONG_ACTING)
 
@@ -66,25 +68,32 @@ typedef struct {
 #define EST_STREAM_AFTER_GAP 16
 #define EST_STREAM_JUMPED 32 /* alarm_slots counts down a jump, not a reading at the limit */
 #define EST_STREAM_DOSED 64
+#define EST_STREAM_RECALLING 128 /* an old reading has fitted the history since the last new one */
 
 /* Blobs count their state's bytes and offsets as of snapshot version 1, whose est_stream began
  * this much later. */
-#define EST_STREAM_GROWTH_BYTES 8
+#define EST_STREAM_GROWTH_BYTES 16
+
+/* Backfill can find its place this far back. */
+#define EST_BACKFILL_SLOTS 80
+#define EST_READ_WORD_SLOTS 16
 
 /* The start of every state. Then the glucose slots, the doses (doses.h), each section's own, the
- * ledger (ledger.h) and the logs of calibrating stages (pairing.h). Glucose is in 0.01 mg/dL, and
- * times are on the stream's own clock, which never steps back. */
+ * ledger (ledger.h), and for calibrating stages their logs (pairing.h) and a long history. Glucose
+ * is in 0.01 mg/dL, and times are on the stream's own clock, which never steps back. guards.h
+ * explains the fields of stuck sensors, dips and steps. */
 typedef struct {
-    uint8_t stuck_score; /* this and the next four belong to guards.h */
+    uint16_t read_slots[EST_BACKFILL_SLOTS / EST_READ_WORD_SLOTS]; /* read_slots.h */
+    uint16_t last_key;       /* of the last event that no part of the model keeps */
+    uint8_t silent_run;      /* readings in a row that a gap has left without a value */
+    uint8_t remembered_slot; /* the index of the slot that the memory took last */
+    uint8_t stuck_score;
     uint8_t dip_slots;
-    uint16_t stuck_level;
-    uint16_t dip_level;
-    int16_t last_step;
     uint8_t flags;
     uint8_t filled_slots; /* since the history restarted, up to 255; 0 makes it restart */
     uint8_t flat_slots;
     uint8_t alarm_slots;    /* how long a jump or a reading at the limit is still told of */
-    uint8_t mark;           /* the status that est_mark gives the last reading's outputs */
+    uint8_t mark;           /* the status that est_push gives the last reading's outputs */
     uint8_t old_run;        /* old readings in a row, the last of them at held_time_s */
     uint16_t stepped_slots; /* how long outputs still say that the clock stepped */
     uint16_t reading;       /* the newest in the history */
@@ -95,11 +104,12 @@ typedef struct {
     uint32_t held_time_s;
     uint32_t midnight_s;
     uint32_t reference_time_s;
-    uint32_t clock_offset_s; /* the stream's clock less the caller's */
-    uint32_t unread_slots;   /* bit n: slot n had no reading of its own */
+    uint16_t stuck_level;
+    uint16_t dip_level;
+    int16_t last_step;
+    uint16_t ahead; /* a reading after a long gap, not yet in the history; 0 for none */
     uint32_t ahead_time_s;
-    uint16_t ahead;    /* a reading after a long gap, not yet in the history; 0 for none */
-    uint16_t last_key; /* of the last event that no part of the model keeps */
+    uint32_t clock_offset_s; /* the stream's clock less the caller's */
 } est_stream;
 
 /* Where a reading stands in its stream. */
@@ -115,14 +125,23 @@ typedef struct {
     const est_model *model;
     est_stream *stream;
     uint16_t reading;
-    uint8_t moment; /* an est_moment */
-    uint8_t alarm;  /* the est_status that the reading itself has earned */
+    uint8_t moment;     /* an est_moment */
+    uint8_t alarm;      /* the est_status that the reading itself has earned */
+    bool answers_early; /* after a gap, sooner than the first release did */
+    uint8_t memory_bytes; /* 0 if the model has none */
+    uint16_t kept_slots;
+    uint16_t slots_behind; /* how many of `slots` are real, after the first */
+    uint16_t phase_q15;    /* how far the reading is past the newest slot, in slots */
     const uint16_t *slots; /* newest first; read them through est_glucose */
-    uint32_t slots_behind; /* how many of them are real, after the first */
     uint32_t time_s;       /* of the event */
     uint32_t slot_time_s;
-    uint32_t phase_q15; /* how far the reading is past the newest slot, in slots */
-    uint32_t steps;     /* slots this reading added: 0 between a fast sensor's slots */
+    uint32_t steps; /* slots this reading added: 0 between a fast sensor's slots */
+    /* The parts of the state, as est_find_parts finds them. A build sets only those that it has. */
+    void *doses;
+    void *memory;
+    uint16_t *history; /* kept_slots long */
+    uint8_t *logs_end;
+    const est_section *pairing; /* the first calibrating stage, or NULL */
 } est_frame;
 
 /* An est_result inside the core: this part of the model has no use for the event. */
@@ -131,10 +150,16 @@ typedef struct {
 /* The first section of that type, or NULL. */
 const est_section *est_find_section(const est_model *model, uint32_t type);
 
+/* Of a frame that has its model and stream. */
+void est_find_parts(est_frame *frame);
+
 void est_zero(void *bytes, size_t size);
 
 /* Whole, aligned words only. The two may overlap. */
 void est_copy(void *to, const void *from, size_t size);
+
+/* At any alignment. */
+void est_copy_bytes(void *to, const void *from, size_t size);
 
 /* Of two marks, the one with the higher number is given. */
 EST_INLINE void est_raise_mark(est_stream *stream, est_status mark) {
@@ -155,6 +180,10 @@ EST_INLINE bool est_met_unlinked_code(const est_frame *frame) {
 
 EST_INLINE uint32_t est_linked_output_count(const est_model *model) {
     return EST_OUTPUT_LIMIT > 1 ? model->output_count : 1;
+}
+
+EST_INLINE bool est_has_room_for_history(const est_model *model) {
+    return EST_WITH_LONG_HISTORY || model->history_slots <= EST_READ_WORD_SLOTS;
 }
 
 EST_INLINE uint32_t est_sections_end(const est_model *model) {
@@ -193,6 +222,11 @@ EST_INLINE uint16_t *est_slots(est_stream *stream) { return (uint16_t *)(stream 
 
 EST_INLINE uint32_t est_history_end(const est_model *model) {
     return (uint32_t)sizeof(est_stream) + est_pad4(2u * model->history_slots);
+}
+
+/* Whether the history is as long as the model wants before it answers. */
+EST_INLINE bool est_is_warm(const est_frame *frame) {
+    return frame->slots_behind + 1u >= frame->model->warmup_slots;
 }
 
 EST_INLINE uint32_t est_delay_slots(const est_model *model) {

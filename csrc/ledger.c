@@ -50,7 +50,7 @@ EST_INLINE uint32_t code_of(uint32_t kind, uint32_t amount) {
     return kind << EST_ENTRY_AMOUNT_BITS | amount;
 }
 
-static uint32_t rate_from_q16(uint32_t rate_q16) {
+EST_INLINE uint32_t rate_from_q16(uint32_t rate_q16) {
     uint32_t fine = est_thousandths(rate_q16), over = est_less(fine, EST_RATE_FINE_STEPS);
     return (fine - over + over / EST_RATE_COARSE_STEP) & EST_ENTRY_AMOUNT_MASK;
 }
@@ -128,7 +128,7 @@ static uint32_t slots_since(const est_frame *frame, est_ledger *ledger, uint32_t
         if (kind_of(entry) == EST_ENTRY_SHIFT) before_s -= amount_of(entry) - EST_ENTRY_NO_SHIFT;
     }
     if (place_s >= NOW_S || (int32_t)before_s <= 0) return 0;
-    return est_smaller((before_s + EST_SLOT_S - 1) / EST_SLOT_S, UINT8_MAX);
+    return est_smaller(est_whole_slots(before_s + EST_SLOT_S - 1), UINT8_MAX);
 }
 
 /* The present */
@@ -341,7 +341,7 @@ static est_result apply(const est_frame *frame, est_ledger *ledger, const est_ev
 
 /* Waiting */
 
-EST_OUTLINE void stop_waiting(est_ledger *ledger, est_event *event) {
+EST_INLINE void stop_waiting(est_ledger *ledger, est_event *event) {
     const est_event *last = ledger->waiting + --ledger->waiting_count;
     est_copy(event, event + 1, (size_t)(last - event) * sizeof *event);
 }
@@ -427,6 +427,20 @@ void est_ledger_reach(est_frame *frame) {
         make_room(frame, ledger, 1);
         enter(ledger, NOW_S,
               code_of(EST_ENTRY_SHIFT, (shift_s + EST_ENTRY_NO_SHIFT) & EST_ENTRY_AMOUNT_MASK));
+    }
+}
+
+void est_ledger_restore(const est_frame *frame, const uint8_t *stored, uint32_t size) {
+    est_ledger *ledger = open_ledger(frame);
+    if (!ledger) return;
+    est_copy_bytes(ledger, stored, sizeof *ledger);
+    uint32_t count = ledger->entry_count;
+    ledger->entry_count = 0;
+    for (uint32_t at = sizeof *ledger; count-- > 0 && at < size; at += sizeof(est_entry)) {
+        est_entry entry;
+        est_copy_bytes(&entry, stored + at, sizeof entry);
+        make_room(frame, ledger, 1);
+        enter(ledger, entry.place_s, entry.code);
     }
 }
 

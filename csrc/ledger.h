@@ -13,7 +13,7 @@
 #define EST_HAS_LEDGER (EST_HAS_DOSES || EST_HAS_LISTENERS)
 
 #define EST_LEDGER_WAITING 3
-#define EST_LEDGER_SHORT_ENTRIES 23
+#define EST_LEDGER_SHORT_ENTRIES 21
 /* For sums over windows, where old doses weigh as much as new. */
 #define EST_LEDGER_LONG_ENTRIES 104
 /* A place in the journal is a time: 0 is the oldest that it keeps, and this is the present. */
@@ -75,6 +75,9 @@ est_result est_ledger_take(est_frame *frame, const est_event *event, bool is_in_
 
 /* Bring the doses up to the frame's reading, and mark its outputs if they are in doubt. */
 void est_ledger_reach(est_frame *frame);
+
+/* Copy a stored ledger, whose journal may be longer than this one. */
+void est_ledger_restore(const est_frame *frame, const uint8_t *stored, uint32_t size);
 
 /* Start a zeroed ledger for doses that were counted without one. */
 void est_ledger_adopt(const est_frame *frame);

@@ -38,6 +38,7 @@ static est_result check_body(const est_model *model) {
     if (!EST_HAS_CLOCK && (model->flags & EST_MODEL_NEEDS_CLOCK)) return EST_NOT_LINKED;
     if (model->output_count > EST_OUTPUT_LIMIT) return EST_NOT_LINKED;
     if (!EST_WITH_DELAYS && model->delay_slots) return EST_NOT_LINKED;
+    if (!est_has_room_for_history(model)) return EST_NOT_LINKED;
     if (!EST_WITH_BLENDS && model->kernel_count > 1) return EST_NOT_LINKED;
 
     const est_section *section = est_first_section(model);

@@ -15,8 +15,27 @@ static inline float est_sum(float a, float b) {
     return est_is_finite(a) && est_is_finite(b) ? a + b : EST_NAN;
 }
 
+/* Of a number from 1 to under 4, rounded down. Newton's method gives the root's inverse to 12 bits,
+ * and by that the root closes in from below. */
+EST_INLINE uint32_t est_root_q24(uint32_t square_q24) {
+    uint32_t square_q14 = square_q24 >> 10;
+    uint32_t inverse_q16 = 69500 - (square_q14 * 39 >> 6);
+    for (int left = 2; left > 0; left--) {
+        uint32_t one_q30 = square_q14 * (inverse_q16 * inverse_q16 >> 16);
+        inverse_q16 = inverse_q16 * (((UINT32_C(3) << 30) - one_q30) >> 16) >> 15;
+    }
+    uint32_t root = square_q14 * inverse_q16 >> 18;
+    int32_t short_q22 = (int32_t)(square_q24 - root * root) >> 2;
+    root = (root << 12) + (uint32_t)(short_q22 * (int32_t)inverse_q16 >> 15);
+    for (;; root++) {
+        int32_t spare_q48 = (int32_t)((square_q24 << 24) - root * root);
+        if (spare_q48 < 0) return root - 1;
+        root += ((uint32_t)spare_q48 >> 16) * inverse_q16 >> 25;
+    }
+}
+
 /* Correctly rounded, as hardware roots are. */
-static inline float est_sqrt_by_digits(float x) {
+static inline float est_sqrt_in_integers(float x) {
     uint32_t bits = est_bits(x);
     if (est_is_zero(x) || bits == EST_INFINITY_BITS) return x;
     if (bits > EST_INFINITY_BITS) return EST_NAN;
@@ -27,19 +46,8 @@ static inline float est_sqrt_by_digits(float x) {
     } else {
         for (twice_exponent++; rest < 0x800000; twice_exponent--) rest <<= 1;
     }
-    rest <<= 1 + (twice_exponent & 1);
-    uint32_t twice_root = 0;
-    uint32_t digit = est_opaque(UINT32_C(1) << 24);
-    do {
-        uint32_t trial = twice_root + digit;
-        if (trial <= rest) {
-            rest -= trial;
-            twice_root = trial + digit;
-        }
-        rest <<= 1;
-        digit >>= 1;
-    } while (digit);
-    return est_from_bits((((twice_exponent >> 1) - 1) << 23) + ((twice_root + 2) >> 2));
+    uint32_t root = est_root_q24(rest << (1 + (twice_exponent & 1)));
+    return est_from_bits((((twice_exponent >> 1) - 1) << 23) + ((root + 1) >> 1));
 }
 
 static inline float est_sqrt(float x) {
@@ -49,7 +57,7 @@ static inline float est_sqrt(float x) {
 #elif defined(__NO_MATH_ERRNO__) && (defined(__x86_64__) || defined(__aarch64__))
     return __builtin_sqrtf(x);
 #else
-    return est_sqrt_by_digits(x);
+    return est_sqrt_in_integers(x);
 #endif
 }
 

@@ -37,6 +37,7 @@
 #if defined(__OPTIMIZE_SIZE__) && !defined(__clang__) && __GNUC__ >= 12
 #pragma GCC optimize("no-thread-jumps", "no-tree-dominator-opts", "no-code-hoisting",      \
                      "no-expensive-optimizations", "no-jump-tables", "no-tree-scev-cprop", \
+                     "no-tree-reassoc", "no-ipa-sra",                                    \
                      "no-tree-loop-distribute-patterns", "fp-contract=off")
 #endif
 
@@ -104,6 +105,21 @@ EST_INLINE int32_t est_clamp(int32_t value, int32_t low, int32_t high) {
     return value < low ? low : value > high ? high : value;
 }
 EST_INLINE uint32_t est_distance(uint32_t a, uint32_t b) { return a < b ? b - a : a - b; }
+
+/* A Cortex-M0 has no divider. There the next two multiply instead, exactly and in half the time. */
+#ifndef EST_HAS_DIVIDER
+#ifdef __ARM_ARCH_6M__
+#define EST_HAS_DIVIDER 0
+#else
+#define EST_HAS_DIVIDER 1
+#endif
+#endif
+
+/* span_s / EST_SLOT_S */
+uint32_t est_whole_slots(uint32_t span_s);
+
+/* 2^26 / divisor, for a divisor from 1 to 2048. */
+uint32_t est_reciprocal_q26(uint32_t divisor);
 
 /* Seconds from `earlier_s` to `later_s` on a clock that wraps; negative if they are swapped. */
 EST_INLINE int32_t est_elapsed_s(uint32_t earlier_s, uint32_t later_s) {

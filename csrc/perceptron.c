@@ -50,7 +50,7 @@ est_result est_perceptron_check(const est_model *model, const est_section *secti
 }
 
 /* What the weights' offset adds to each unit's sum. */
-EST_OUTLINE int32_t offset_sum(const uint16_t *values, const uint16_t *end) {
+EST_INLINE int32_t offset_sum(const uint16_t *values, const uint16_t *end) {
     int32_t sum = 0;
     do {
         sum += values[0] + values[1] + values[2] + values[3];

@@ -136,33 +136,23 @@ ROUTINE __aeabi_fdiv(uint32_t a, uint32_t b) {
         rest <<= 1;
         exponent--;
     }
-    uint32_t quotient = 0;
-    uint32_t bit = est_opaque(UINT32_C(1) << 24);
+    /* A byte a round, each guessed a little low; the next round makes up for it. */
+    uint32_t reciprocal = est_reciprocal_q26((divisor >> 13) + 1), quotient = 0;
     do {
-        if (rest >= divisor) {
-            rest -= divisor;
-            quotient += bit;
-        }
-        rest <<= 1;
-    } while (bit >>= 1);
+        uint32_t digit = (rest >> 10) * reciprocal >> 21;
+        rest = (rest << 8) - digit * divisor;
+        quotient = (quotient << 8) + digit;
+    } while (!(quotient >> 20));
+    for (; rest >= divisor; rest -= divisor) quotient++;
     return pack(sign, exponent, quotient << 7 | (rest != 0));
 }
-
-#define TRY_SHIFT(bits)              \
-    if (!(size >> (32 - (bits)))) { \
-        size <<= (bits);             \
-        exponent -= (bits);          \
-    }
 
 ROUTINE __aeabi_i2f(int32_t whole) {
     uint32_t size = whole < 0 ? 0 - (uint32_t)whole : (uint32_t)whole;
     int32_t exponent = 158;
     if (!size) return 0;
-    TRY_SHIFT(16)
-    TRY_SHIFT(8)
-    TRY_SHIFT(4)
-    TRY_SHIFT(2)
-    TRY_SHIFT(1)
+    for (; !(size >> 27); size <<= 5) exponent -= 5;
+    for (; !(size >> 31); size <<= 1) exponent--;
     return round_off(sign_of((uint32_t)whole), exponent, size);
 }
 

@@ -1,5 +1,6 @@
 #include "stages.h"
 
+#include "feature.h"
 #include "maths.h"
 #include "stages/memory.h"
 
@@ -76,13 +77,17 @@ static void apply_stages(const est_frame *frame, const float *channels, est_outp
 
 EST_INLINE bool has_room_for(const est_model *model) {
     return (EST_OUTPUT_LIMIT == EST_MAX_OUTPUTS || model->output_count <= EST_OUTPUT_LIMIT) &&
-           (EST_WITH_BLENDS || model->kernel_count == 1) &&
+           (EST_WITH_BLENDS || model->kernel_count == 1) && est_has_room_for_history(model) &&
            (EST_WITH_DELAYS || !model->delay_slots) && (EST_HAS_STAGES || !model->stage_count);
 }
 
 void est_stages_output(const est_frame *frame, est_status status, est_output *outputs) {
     const est_model *model = frame->model;
     float channels[EST_MAX_CHANNELS];
+    if (EST_HAS_CLOCK && (model->flags & EST_MODEL_NEEDS_CLOCK) &&
+        !(frame->stream->flags & EST_STREAM_HAS_CLOCK)) {
+        status = EST_STATUS_NEEDS_CLOCK;
+    }
     bool warm = status < EST_STATUS_WARMING_UP;
     for (int i = 0; i < EST_MAX_CHANNELS; i++) channels[i] = 0.0f;
     if (!has_room_for(model)) {

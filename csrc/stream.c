@@ -29,18 +29,21 @@ EST_INLINE bool follows_a_low(const est_frame *frame) {
 
 EST_INLINE est_status status_of(const est_frame *frame) {
     const est_model *model = frame->model;
-    uint32_t flags = frame->stream->flags;
-    uint32_t filled = frame->slots_behind + 1;
-    if (EST_HAS_CLOCK && (model->flags & EST_MODEL_NEEDS_CLOCK) &&
-        !(flags & EST_STREAM_HAS_CLOCK)) {
-        return EST_STATUS_NEEDS_CLOCK;
-    }
-    if (filled < model->warmup_slots && frame->moment != EST_PAST) {
-        bool after_gap = (flags & EST_STREAM_AFTER_GAP) || frame->moment == EST_AHEAD;
-        return after_gap ? EST_STATUS_AFTER_GAP : EST_STATUS_WARMING_UP;
-    }
+    est_stream *stream = frame->stream;
     /* Two slots are always kept, for the jump guard, but a model may read just one. */
-    bool is_short = filled < model->history_slots && model->history_slots > 2;
+    bool is_short = frame->slots_behind + 1 < model->history_slots && model->history_slots > 2;
+    if (frame->moment != EST_PAST) {
+        uint32_t silent_run = stream->silent_run;
+        stream->silent_run = 0;
+        if (!est_is_warm(frame)) {
+            if (!(stream->flags & EST_STREAM_AFTER_GAP)) return EST_STATUS_WARMING_UP;
+            /* The gap may be a clock set forward, which must not silence the stream for long. */
+            bool is_silent = silent_run < EST_MOST_SILENT_READINGS;
+            stream->silent_run = (uint8_t)(silent_run + is_silent);
+            if (is_silent || !frame->answers_early) return EST_STATUS_AFTER_GAP;
+            is_short = true;
+        }
+    }
     return frame->alarm == EST_STATUS_OK && is_short ? EST_STATUS_SHORT_HISTORY
                                                      : (est_status)frame->alarm;
 }
@@ -60,8 +63,7 @@ EST_INLINE est_result take_reading(est_frame *frame, const est_event *event, est
     frame->reading = (uint16_t)reading;
     if (!est_is_in_reach(frame)) return EST_FUTURE_TIME;
 
-    est_result result = est_place_reading(frame);
-    if (EST_HAS_PAIRING && result == EST_BACKFILLED) est_pairing_hear(frame, event);
+    est_result result = est_place_reading(frame, outputs);
     if (result != EST_OK) return result;
 
     bool is_old = frame->moment >= EST_CATCHING_UP;
@@ -114,6 +116,7 @@ EST_INLINE est_result take_other(est_frame *frame, const est_event *event) {
         return EST_OK;
     }
     if (kind == EST_TIME_OF_DAY) {
+        if (!EST_HAS_CLOCK || !(frame->model->flags & EST_MODEL_NEEDS_CLOCK)) return EST_OK;
         stream->midnight_s = time_s - est_fixed_from_float(event->value, 0) - EST_MIDNIGHT_MARGIN_S;
         stream->flags |= EST_STREAM_HAS_CLOCK;
         return EST_OK;
@@ -121,7 +124,9 @@ EST_INLINE est_result take_other(est_frame *frame, const est_event *event) {
     bool is_reached = est_is_in_reach(frame);
     est_result result = EST_HAS_LEDGER ? est_ledger_take(frame, event, is_reached) : EST_UNHEARD;
     if (!is_reached) return EST_FUTURE_TIME;
-    if (EST_HAS_PAIRING && result == EST_UNHEARD) result = est_pairing_hear(frame, event);
+    if (EST_HAS_PAIRING && result == EST_UNHEARD) {
+        result = est_pairing_hear(frame, kind, event->value);
+    }
     if (result == EST_UNHEARD) result = is_repeat(stream, event) ? EST_DUPLICATE : EST_OK;
     if (result != EST_OK) return result;
 
@@ -137,10 +142,12 @@ EST_INLINE est_result take_other(est_frame *frame, const est_event *event) {
 
 est_result est_take(est_frame *frame, const est_event *event, est_output *outputs) {
     frame->time_s = event->time_s + frame->stream->clock_offset_s;
+    if (EST_HAS_LEDGER || EST_HAS_STAGES) est_find_parts(frame);
     return event->kind == EST_CGM ? take_reading(frame, event, outputs) : take_other(frame, event);
 }
 
-void est_mark(const est_frame *frame, est_output *outputs) {
+/* Add what a reading's outputs must also say: the low warning, and any doubt. */
+EST_INLINE void mark_outputs(const est_frame *frame, est_output *outputs) {
     uint32_t mark = frame->stream->mark;
     for (uint32_t i = 0; i < est_linked_output_count(frame->model); i++) {
         est_output *output = outputs + i;
@@ -164,7 +171,8 @@ est_result est_push(const est_model *model, void *state, const est_event *event,
     est_frame frame;
     frame.model = model;
     frame.stream = state;
+    frame.answers_early = true;
     est_result result = est_take(&frame, event, outputs);
-    if (result == EST_OK && event->kind == EST_CGM) est_mark(&frame, outputs);
+    if (result == EST_OK && event->kind == EST_CGM) mark_outputs(&frame, outputs);
     return result;
 }

@@ -1,4 +1,4 @@
-/* est_push in its two steps, for the link and the fitting loops. */
+/* est_push without its warnings and marks, for the link and the fitting loops. */
 #ifndef EST_STREAM_H
 #define EST_STREAM_H
 
@@ -8,15 +8,13 @@
  */
 est_result est_take(est_frame *frame, const est_event *event, est_output *outputs);
 
-/* Add what the outputs of that reading must also say: the low warning, and any doubt. */
-void est_mark(const est_frame *frame, est_output *outputs);
-
-/* For hosts of the first release, which know none of those marks. */
+/* For hosts of the first release, which know no marks and no early answers. */
 static inline est_result est_push_unmarked(const est_model *model, void *state,
                                            const est_event *event, est_output *outputs) {
     est_frame frame;
     frame.model = model;
     frame.stream = state;
+    frame.answers_early = false;
     return est_take(&frame, event, outputs);
 }
 

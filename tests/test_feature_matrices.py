@@ -23,7 +23,9 @@ def test_a_column_is_what_a_formula_streams(name):
     trace = Stream(Model.from_formula(name)).run(person, planned="planned" in name)
     matrix = feature_matrix(person, [name])
     rows = np.searchsorted(matrix.times_s, trace.times_s)
-    np.testing.assert_allclose(matrix[rows], trace.values_mgdl, rtol=1e-6)
+    # A fit is given no early answer to learn from.
+    streamed = np.where(trace.statuses == "short_history", np.nan, trace.values_mgdl)
+    np.testing.assert_allclose(matrix[rows], streamed, rtol=1e-6)
     assert matrix.for_times_s[rows].tolist() == trace.for_times_s[:, 0].tolist()
 
 

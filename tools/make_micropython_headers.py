@@ -43,7 +43,7 @@ def literal(name: str) -> str:
         return "{\n" + "".join(f'    {stages[each]}: "{each}",\n' for each in stages) + "}"
     struct, _, aspect = f"est_{name.lower()}".rpartition("_")
     return {
-        "format": f'"{packing(struct).format}"',
+        "format": f'"{packing(struct).format}"' + "  # fmt: skip" * (packing(struct).size > 200),
         "bytes": str(packing(struct).size),
         "fields": '"' + " ".join(field_names(struct)) + '"  # fmt: skip',
     }[aspect]

@@ -31,6 +31,7 @@ void est_ahead_begin(est_ahead *ahead, const est_frame *present) {
     }
     est_copy(&ahead->frame, present, sizeof *present);
     ahead->frame.stream = &ahead->state.stream;
+    ahead->frame.doses = est_state_at(&ahead->frame, est_history_end(present->model));
     ahead->frame.slots = slots;
     ahead->frame.phase_q15 = 0;
     ahead->due_carbs = ahead->due_insulin = 0;

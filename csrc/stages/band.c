@@ -114,7 +114,8 @@ void est_band_apply(const est_frame *frame, const est_section *section, const fl
             continue;
         }
         uint32_t forecast_q4 = est_fixed_from_float(outputs->value_mgdl, 4);
-        if (place) {
+        /* An early answer says nothing of the model's usual error. */
+        if (place && est_is_warm(frame)) {
             place->forecast_q4 = (uint16_t)forecast_q4;
             place->due_ticks = (uint16_t)(outputs->for_time_s >> EST_BAND_TICK_SHIFT);
         }

@@ -59,7 +59,7 @@ static int32_t est_bias_clamp(int32_t value, int32_t limit) {
     return value < 0 ? -limit : limit;
 }
 
-EST_INLINE int32_t est_bias_round_q15(int32_t product) { return ((product >> 14) + 1) >> 1; }
+EST_OUTLINE int32_t est_bias_round_q15(int32_t product) { return ((product >> 14) + 1) >> 1; }
 
 /* A product as the Q15 or Q12 number that a state holds. */
 EST_OUTLINE int16_t est_bias_narrow(int32_t product) {
@@ -150,7 +150,7 @@ EST_INLINE void est_bias_unlearn(est_bias_filter *filter, est_bias_view *view) {
     est_zero(filter->known_q15, sizeof filter->known_q15);
 }
 
-static void est_bias_widen(est_bias_filter *filter, uint32_t size_q8) {
+EST_OUTLINE void est_bias_widen(est_bias_filter *filter, uint32_t size_q8) {
     uint32_t weight = est_smaller(filter->surprises + EST_BIAS_FIRST_WEIGHT, EST_BIAS_LAST_WEIGHT);
     int32_t seen_q12 = (int32_t)(size_q8 * (1048576 / EST_BIAS_USUAL_MISS_Q8) >> 8) - 4096;
     int32_t step_q12 =

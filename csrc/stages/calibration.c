@@ -38,16 +38,18 @@ void est_calibration_apply(const est_frame *frame, const est_section *section,
 
     step.now.rise = (int16_t)(rise >> 1);
     est_calibrating_begin(&step, frame, section, outputs);
-    if (step.reference_q6) {
-        const est_sample *paired = step.log->samples;
-        est_bias_look(settings, &state->filter, paired, &view);
-        if (!est_bias_learn(&state->filter, paired, &view, step.reference_q6)) est_set_aside(&step);
+    while (est_calibrating_next(&step)) {
+        const est_reference *due = step.latest;
+        est_bias_look(settings, &state->filter, &due->paired, &view);
+        if (!est_bias_learn(&state->filter, &due->paired, &view, due->reference_q6)) {
+            est_set_aside(&step);
+        }
     }
     uint32_t level_q6 = step.now.level_q6;
     if (!level_q6) return;
     float before_mgdl = 0.0f;
-    if (est_is_low(&step)) {
-        est_bias_expect(settings, est_learnt_before(&step), &step.now, &view);
+    if (step.is_low) {
+        est_bias_expect(settings, (const void *)step.latest->learnt_before, &step.now, &view);
         before_mgdl = corrected_mgdl(level_q6, view.error_q12);
     }
     est_bias_look(settings, &state->filter, &step.now, &view);
@@ -57,5 +59,5 @@ void est_calibration_apply(const est_frame *frame, const est_section *section,
     outputs->low_mgdl = corrected_mgdl(level_q6, view.error_q12 - half_band_q12);
     outputs->high_mgdl = corrected_mgdl(level_q6, view.error_q12 + half_band_q12);
     outputs->flags |= EST_HAS_BAND;
-    est_calibrating_end(&step, frame, outputs, state->filter.surprises, before_mgdl);
+    est_calibrating_end(&step, outputs, state->filter.surprises, before_mgdl);
 }

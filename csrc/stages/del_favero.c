@@ -14,6 +14,11 @@ typedef struct {
 
 EST_INLINE float from_q6(uint32_t q6) { return est_float_from_q16((int32_t)(q6 << 10)); }
 
+EST_INLINE void start(est_drift *drift, uint32_t time_s) {
+    if (!drift->started) drift->line.calibrated_s = time_s;
+    drift->started = 1;
+}
+
 est_result est_del_favero_check(const est_model *model, const est_section *section) {
     return est_payload_bytes(section) == sizeof(est_drift_settings) &&
                    section->state_bytes == sizeof(est_del_favero) && !model->horizon_slots[0]
@@ -30,23 +35,24 @@ void est_del_favero_apply(const est_frame *frame, const est_section *section, co
 
     step.now.rise = 0;
     est_calibrating_begin(&step, frame, section, outputs);
-    if (!step.now.level_q6 && !step.reference_q6) return;
-    if (!drift->started) drift->line.calibrated_s = step.now.time_s;
-    drift->started = 1;
-    if (step.reference_q6 &&
-        !est_drift_calibrate(settings, &drift->line, step.log->samples->time_s,
-                             from_q6(step.log->samples->level_q6), from_q6(step.reference_q6))) {
-        est_set_aside(&step);
+    while (est_calibrating_next(&step)) {
+        const est_reference *due = step.latest;
+        start(drift, step.now.time_s);
+        if (!est_drift_calibrate(settings, &drift->line, due->paired.time_s,
+                                 from_q6(due->paired.level_q6), from_q6(due->reference_q6))) {
+            est_set_aside(&step);
+        }
     }
     if (!step.now.level_q6) return;
-    const est_drift *before = est_learnt_before(&step);
+    start(drift, step.now.time_s);
+    const est_drift *before = (const void *)step.latest->learnt_before;
     float sensed_mgdl = outputs->value_mgdl, before_mgdl = 0.0f;
-    if (est_is_low(&step)) {
+    if (step.is_low) {
         before_mgdl = est_drift_blood_mgdl(settings, &before->line, step.now.time_s, sensed_mgdl);
     }
     outputs->value_mgdl =
         est_drift_blood_mgdl(settings, &drift->line, step.now.time_s, sensed_mgdl);
     uint32_t weight_bits = est_bits(drift->line.n); /* a reference adds 1, which then fades */
     uint32_t references = weight_bits > est_bits(1.0f) ? 2 : weight_bits != 0;
-    est_calibrating_end(&step, frame, outputs, references, before_mgdl);
+    est_calibrating_end(&step, outputs, references, before_mgdl);
 }

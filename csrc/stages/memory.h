@@ -1,6 +1,7 @@
 /* What a stream remembers of its wearer: slow running means, and habits by the hour of the day.
  *
- * A slot is taken in once it is over two hours old, so that backfill has had its turn at it. */
+ * A slot is taken in once it is over two hours old, so that most backfill has had its turn at it.
+ * Older backfill is taken as it comes. */
 #ifndef EST_MEMORY_H
 #define EST_MEMORY_H
 
@@ -44,10 +45,15 @@ typedef struct {
 
 #define EST_MEMORY_HABITS_BYTES (2 * EST_MEMORY_HOURS)
 
-/* Take in `count` real slots, from index `oldest` down, before they move back by `steps`. `follows`
- * says that the slot before them was real too. A model without a memory ignores this. */
-void est_memory_take(const est_frame *frame, uint32_t oldest, uint32_t count, uint32_t steps,
-                     bool follows);
+/* Take in `count` slots, newest first, the newest from `age_slots` before the frame's time. A slot
+ * of 0 is a gap. The model must have a memory. */
+void est_memory_take(const est_frame *frame, const uint16_t *slots, uint32_t count,
+                     uint32_t age_slots);
+
+/* The next slot does not follow the last. */
+EST_INLINE void est_memory_break(const est_frame *frame) {
+    ((est_memory *)frame->memory)->previous = 0;
+}
 
 /* Both give 0 if the model does not keep what is asked for. */
 int32_t est_memory_usual_q16(const est_frame *frame, est_usual which);

@@ -24,15 +24,17 @@ def needed_switches(model: Model) -> dict[str, int]:
     if model.loaded_blob:  # only the core can read its payloads
         features, operators = FeatureKind, OPCODES.values()
     types = [STAGE_TYPES[name] for name in read_stage_names(model.blob)]
+    header = read_header(model.blob)
     shifts = any(isinstance(kernel, Koutny) and kernel.k_min2_dl_per_mg for kernel in model.kernels)
     return {
         "EST_STAGE_MASK": _mask(types),
         "EST_FEATURE_MASK": _mask(features),
         "EST_OPERATOR_MASK": _mask(operators),
         "EST_OUTPUT_LIMIT": len(model.horizons_min),
-        "EST_WITH_BLENDS": int(read_header(model.blob).kernel_count > 1),
+        "EST_WITH_BLENDS": int(header.kernel_count > 1),
         "EST_PAIRING_LIMIT": sum(lib.EST_PAIRING_TYPES >> number & 1 for number in types),
         "EST_WITH_DELAYS": int(model.delay_min > 0),
+        "EST_WITH_LONG_HISTORY": int(header.history_slots > lib.EST_READ_WORD_SLOTS),
         "EST_WITH_KOUTNY_SHIFT": int(shifts or bool(model.loaded_blob)),
     }
 

@@ -20,16 +20,16 @@ from estimator.model.program_cost import (
 
 # Code that is linked once, however many parts of a model need it.
 SHARED_COSTS = {
-    "core": Part(3072, 900),
-    "arithmetic": Part(800, 0),
+    "core": Part(2980, 930),
+    "arithmetic": Part(840, 0),
     "comparison": Part(556, 0),
-    "doses": Part(580, 0),
-    "dose windows": Part(628, 590),
-    "ledger": Part(2524, 3500),
-    "pairing": Part(1512, 1380),
-    "perceptron": Part(500, 0),
+    "doses": Part(616, 0),
+    "dose windows": Part(540, 590),
+    "ledger": Part(2592, 3500),
+    "pairing": Part(1636, 3480),
+    "perceptron": Part(448, 0),
     "stages": Part(88, 0),
-    "blend": Part(28, 0),
+    "blend": Part(16, 0),
 }
 _INSTRUCTIONS_PER_SLOT = 30  # moving the history on, over a bridged gap
 _INSTRUCTIONS_PER_CURVE = 400  # catching up after days of silence

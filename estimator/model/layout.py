@@ -54,7 +54,7 @@ class Layout:
 
     @property
     def shared_state_bytes(self) -> int:
-        """As a blob counts them: without what snapshot version 2 added."""
+        """As a blob counts them: without what later snapshot versions added."""
         stream_bytes: int = packing("est_stream").size - lib.EST_STREAM_GROWTH_BYTES
         row_slots: int = self.dose_slots + lib.EST_PLANNED_SLOTS * self.plans
         dose_bytes = packing("est_curve_state").size * len(self.curves) + 4 * row_slots

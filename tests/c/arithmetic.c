@@ -1,6 +1,7 @@
 /* The core's float routines against the host's hardware and libm. */
 #include <math.h>
 
+#define EST_HAS_DIVIDER 0
 #define EST_WITH_SOFT_FLOAT 1
 #include "check.h"
 #include "maths.h"
@@ -35,7 +36,7 @@ static void soft_float_equals_hardware(void) {
         CHECK(same(__aeabi_fsub(a, b), x - y), "%a %a", x, y);
         CHECK(same(__aeabi_fmul(a, b), x * y), "%a %a", x, y);
         CHECK(same(__aeabi_fdiv(a, b), x / y), "%a %a", x, y);
-        CHECK(same(est_bits(est_sqrt_by_digits(x)), sqrtf(x)), "%a", x);
+        CHECK(same(est_bits(est_sqrt_in_integers(x)), sqrtf(x)), "%a", x);
         uint32_t divisor = b >> round % 32;
         uint64_t both = __aeabi_uidivmod(a, divisor);
         CHECK(!divisor || both == ((uint64_t)(a % divisor) << 32 | a / divisor), "%u %u", a,
@@ -75,7 +76,22 @@ static void conversions_are_exact(void) {
     }
 }
 
+static void quick_divisions_and_roots_are_exact(void) {
+    for (uint32_t divisor = 1; divisor <= 2048; divisor++) {
+        CHECK(est_reciprocal_q26(divisor) == (UINT32_C(1) << 26) / divisor, "%u", divisor);
+    }
+    for (uint32_t round = 0; round < ROUNDS / 10; round++) {
+        uint32_t span_s = round % 2 ? round / 2 : random_word();
+        CHECK(est_whole_slots(span_s) == span_s / 300, "%u", span_s);
+    }
+    for (uint32_t bits = est_bits(1.0f); bits < est_bits(4.0f); bits++) {
+        float x = est_from_bits(bits);
+        CHECK(est_sqrt_in_integers(x) == sqrtf(x), "%a", x);
+    }
+}
+
 int main(void) {
+    quick_divisions_and_roots_are_exact();
     soft_float_equals_hardware();
     functions_are_close_to_libm();
     conversions_are_exact();

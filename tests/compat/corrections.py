@@ -76,6 +76,16 @@ def guards(case):
     return {"statuses": case.is_marked("dip", "flat")}
 
 
+@correction("A gap costs three readings at most")
+def early_answers(case):
+    was_silent = case.released["statuses"] == "after_gap"
+    # A refused reading can have been the first of the three.
+    is_early = was_silent & np.roll(was_silent, 1, axis=0) & np.roll(was_silent, 2, axis=0)
+    is_early &= case.today["statuses"] != "ok"
+    names = "values_mgdl", "lows_mgdl", "highs_mgdl", "statuses", "low_warnings"
+    return dict.fromkeys(names, is_early)
+
+
 # A few events for each, as (time_s, kind, value), that the release and today answer differently.
 _CALM = [(300 * step, "CGM", 100 + 2 * step) for step in range(8)]
 LIVE_CORRECTIONS = {
@@ -88,6 +98,10 @@ LIVE_CORRECTIONS = {
     "Of two basal rates in one second, the last holds": [
         *((0, "BASAL_RATE", rate) for rate in (0, 3, 0)),
         *_CALM,
+    ],
+    "Of three references in a row, the last counts": [
+        *(*_CALM, (2110, "REFERENCE", 120), (2120, "REFERENCE", 125)),
+        *((2130, "REFERENCE", 135), (2400, "CGM", 116)),
     ],
     "A fall below the sensor's range is a low": [(0, "CGM", 50), (300, "CGM", 35)],
 }

@@ -81,9 +81,10 @@ def test_a_changed_output_is_noticed():
 LIVE_PROBE = """
 import json, sys
 from estimator import EventKind, Model, Stream
-model = Model.from_formula("cgm(0) + carbs(-30, 0) + insulin(-30, 0)")
+dosing = Model.from_formula("cgm(0) + carbs(-30, 0) + insulin(-30, 0)")
 for events in json.loads(sys.argv[1]):
-    stream = Stream(model)
+    has_references = any(kind == "REFERENCE" for _, kind, _ in events)
+    stream = Stream(Model.load(sys.argv[2]) if has_references else dosing)
     steps = [stream.push(time_s, EventKind[kind], value) for time_s, kind, value in events]
     print([(step.result, [each.value_mgdl for each in step.outputs]) for step in steps])
 """
@@ -92,7 +93,8 @@ for events in json.loads(sys.argv[1]):
 def test_each_live_correction_is_a_difference_from_the_release(tmp_path):
     """tests/core holds them to the right answers. The last stream is sorted, so it is the same."""
     streams = [*LIVE_CORRECTIONS.values(), sorted(LIVE_CORRECTIONS["Late events count"])]
-    arguments = "-c", LIVE_PROBE, json.dumps(streams)
+    calibrated = release.ROOT / "tests" / "golden" / "v1" / "calibrated.json"
+    arguments = "-c", LIVE_PROBE, json.dumps(streams), str(calibrated)
     released = release.python(*arguments, folder=tmp_path).splitlines()
     today = release.run(sys.executable, *arguments, folder=release.ROOT).splitlines()
     is_same = [then == now for then, now in zip(released, today, strict=True)]

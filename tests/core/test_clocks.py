@@ -220,3 +220,54 @@ def test_old_readings_do_not_prolong_the_doubt_of_the_doses():
     ledger = stream.snapshot()[-164:]
     assert "clock_stepped" in statuses(read(stream, every_slot(NOW - 5 * HOUR, NOW - 4 * HOUR)))
     assert stream.snapshot()[-164:] == ledger
+
+
+@pytest.mark.parametrize("name", [LONG, "cgm(-5)", "koutny-published", "de-falco-published"])
+@pytest.mark.parametrize("step_s", [600, 2000, HOUR, 7 * HOUR, 47 * HOUR, 49 * HOUR, 10**9])
+@pytest.mark.parametrize("pace_s", [60, 300, 900])
+def test_a_clock_set_forward_costs_three_readings_at_most(name, step_s, pace_s):
+    stream, unstepped = stream_of(name), stream_of(name)
+    before_s, times_s = range(0, NOW, pace_s), range(NOW, NOW + 4 * HOUR, pace_s)
+    for each in (stream, unstepped):
+        read(each, before_s)
+    after = read(stream, times_s, shift_s=step_s)
+    assert values(after).count(None) <= 3
+    assert values(after)[-1] == pytest.approx(values(read(unstepped, times_s))[-1], abs=3)
+
+
+def test_an_early_answer_is_flagged_and_takes_the_past_to_be_the_first_reading():
+    stream = running(SHORT)
+    after = read(stream, every_slot(NOW + HOUR, NOW + HOUR + 1200), [100, 104, 108, 112, 116])
+    assert statuses(after) == ["after_gap"] * 3 + ["short_history", "ok"]
+    assert after[3].value_mgdl == 112 - 0.5 * 108 + 0.25 * 100
+
+
+def test_a_new_sensor_warms_up_in_full_even_after_a_gap():
+    stream = running("de-falco-published")
+    read(stream, [NOW + HOUR])
+    stream.push(NOW + HOUR + 1, START)
+    after = statuses(read(stream, every_slot(NOW + HOUR + 300, NOW + 2 * HOUR)))
+    assert after[:10] == ["warming_up"] * 9 + ["ok"]
+
+
+def test_backfill_confirms_that_days_have_passed():
+    stream = running(SHORT)
+    answers = read(stream, every_slot(NOW + 3 * DAY, NOW + 3 * DAY + 1500)[::-1])
+    assert statuses(answers) == ["future_time", "after_gap"] + ["backfilled"] * 4
+    assert statuses(read(stream, [NOW + 3 * DAY + 1800])) == ["ok"]
+
+
+def test_a_fast_sensors_backfill_is_not_taken_for_a_clock_step():
+    stream = stream_of(LONG)
+    read(stream, range(0, NOW, 60), lambda time_s: 100 + time_s / 600)
+    times_s = [*range(NOW + HOUR, NOW + HOUR + 180, 60), *range(NOW + 120, NOW + HOUR, 60)]
+    after = read(stream, [*times_s, NOW + HOUR + 180], lambda time_s: 100 + time_s / 600)
+    assert after[-1].status == "ok"
+
+
+@pytest.mark.parametrize(("off_mgdl", "is_kept"), [(5, True), (6, False)])
+def test_a_reading_ahead_that_finds_no_hole_is_kept_only_if_it_fits_in(off_mgdl, is_kept):
+    stream = stream_of("cgm_mean(-10, 0)")
+    read(stream, [*every_slot(0, NOW), NOW + HOUR + 240], lambda t: 100 + off_mgdl * (t > NOW))
+    after = read(stream, every_slot(NOW + 300, NOW + HOUR + 300), lambda _: 100)
+    assert (after[-1].value_mgdl > 100) == is_kept

@@ -196,7 +196,7 @@ def test_a_full_journal_keeps_doses_longer_than_rates_and_marks_what_it_cannot_c
     assert next_output(stream, 3 * HOUR + 600)[1] == "dose_doubt"
 
     stream = running(CURVE)
-    assert {stream.push(NOW - 600 + second, BOLUS, 1).result for second in range(23)} == {"ok"}
+    assert {stream.push(NOW - 600 + second, BOLUS, 1).result for second in range(21)} == {"ok"}
     assert stream.push(NOW - 600, BOLUS, 1).result == "duplicate"
     assert stream.push(NOW - 500, BOLUS, 1).result == "ok"
     assert next_output(stream)[1] == "ok"

@@ -228,7 +228,7 @@ def test_a_blob_from_a_later_release_is_named_so(at, value, result):
         (lambda data: b"X" + data[1:], "damaged"),
         (lambda data: data[:4] + b"\0" + data[5:], "damaged"),
         (lambda data: data[:4] + b"\1" + data[5:], "damaged"),  # too long for version 1
-        (lambda data: data[:4] + b"\3" + data[5:], "newer"),
+        (lambda data: data[:4] + b"\4" + data[5:], "newer"),
         (lambda data: sealed(data[:12] + b"else" + data[16:]), "another model"),
     ],
 )

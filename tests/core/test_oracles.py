@@ -49,7 +49,8 @@ def test_whole_real_recordings(data_folder, case, person):
             clock_min - model.delay_min + offset_min, clock_min, readings_mgdl
         )
     )
-    answered = np.isfinite(trace.values_mgdl[:, 0])
+    # An early answer has only part of the readings that the paper's equation needs.
+    answered = feature_table(recording, model.layout.features, delay_min=model.delay_min).warm
     assert answered.mean() > 0.98
     assert np.array_equal(trace.for_times_s[:, 0], trace.times_s - 60 * model.delay_min)
     assert np.abs(trace.values_mgdl[answered, 0] - expected[answered]).max() < 0.02

@@ -1,9 +1,12 @@
 """Late and edited fingersticks, and the rules that keep a low in sight."""
 
+import random
+
 import pytest
 
 from estimator import Stream
 from tests.core.live import (
+    CGM,
     HOUR,
     REFERENCE,
     START,
@@ -45,7 +48,7 @@ def then(stream, levels):
 
 
 @both_stages
-@pytest.mark.parametrize("late_s", [1, 60, 900, 1800])
+@pytest.mark.parametrize("late_s", [1, 60, 900, 1800, 3 * HOUR])
 def test_a_late_reference_pairs_with_its_own_moment(stage, late_s):
     late = running(stage)
     assert late.push(NOW - late_s, REFERENCE, round(1.2 * wave(NOW - late_s))).result == "ok"
@@ -58,21 +61,19 @@ def test_a_late_reference_pairs_with_its_own_moment(stage, late_s):
 
 @both_stages
 def test_a_reference_that_cannot_count_is_reported(stage):
-    stream = running(stage, [(NOW - 900, 1.2)])
-    sent = [(NOW - 900, round(1.2 * wave(NOW - 900))), (NOW - 1000, 150)]
-    assert [stream.push(at_s, REFERENCE, b).result for at_s, b in sent] == [
-        "duplicate",
-        "backdated",
-    ]
-    assert running(stage).push(NOW - 2000, REFERENCE, 150).result == "backdated"
+    stream = running(stage, [(NOW - 900 * n, 1.2) for n in range(1, 5)])
+    sent = [(NOW - 900, round(1.2 * wave(NOW - 900))), (NOW - 4000, 150)]
+    results = [stream.push(at_s, REFERENCE, meter).result for at_s, meter in sent]
+    assert results == ["duplicate", "backdated"]
 
-    mistyped, retested, crowded = (running(stage) for _ in range(3))
+    mistyped, retested, crowded, ancient = (running(stage) for _ in range(4))
+    ancient.push(NOW - 7 * HOUR, REFERENCE, 150)
     mistyped.push(NOW + 10, REFERENCE, 900)
     results = [retested.push(NOW + at_s, REFERENCE, wave(NOW)).result for at_s in (10, 20, 20)]
     assert results == ["ok", "ok", "duplicate"]
-    for at_s in (10, 310, 610):
+    for at_s in range(10, 1500, 300):
         crowded.push(NOW + at_s, REFERENCE, wave(NOW))
-    for stream in (mistyped, retested, crowded):
+    for stream in (mistyped, retested, crowded, ancient):
         assert statuses(going_on(stream)) == ["reference_set_aside", "ok", "ok", "ok"]
 
 
@@ -86,6 +87,61 @@ def test_a_reference_in_a_gap_waits_for_backfill_or_is_reported(stage):
     assert statuses(read(unfilled, [NOW + 3300])) == ["reference_set_aside"]
     wanted = read(running(stage, [(NOW + 1500, 1.2)], NOW + 3000), [NOW + 3300])
     assert values(read(filled, [NOW + 3300])) == pytest.approx(values(wanted), abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["calibrated", "calibrated-late", "del-favero"])
+@pytest.mark.parametrize("pace_s", [300, 900])
+@pytest.mark.parametrize("gap_s", [900, 2 * HOUR, 5 * HOUR])
+@pytest.mark.parametrize("order", ["oldest first", "newest first", "shuffled"])
+@pytest.mark.parametrize("current", [1, 3])
+def test_references_in_and_around_a_backfilled_gap_count_as_if_sorted(
+    name, pace_s, gap_s, order, current
+):
+    def level(time_s):
+        return wave(time_s) + time_s // 300 * 7 % 5 * 3
+
+    end_s = NOW + gap_s + current * pace_s
+    events = [(time_s, CGM, level(time_s)) for time_s in range(0, end_s + 1, pace_s)]
+    moments = [(NOW - 400, 1.2), (NOW + 500, 1.1), (NOW + gap_s - 9, 1.25), (end_s - 20, 1.05)]
+    events = sorted(events + [(at_s, REFERENCE, ratio * level(at_s)) for at_s, ratio in moments])
+    missed = [each for each in events if each[1] == CGM and NOW < each[0] <= NOW + gap_s]
+    arrivals = [each for each in events if each not in missed]
+    if order == "shuffled":
+        random.Random(gap_s).shuffle(missed)
+    arrivals += missed[::-1] if order == "newest first" else missed
+
+    def outputs_after(sent):
+        stream = Stream(example_models()[name])
+        assert {stream.push(*each).result for each in sent} <= {"ok", "backfilled"}
+        return read(stream, range(end_s + pace_s, end_s + HOUR, pace_s), level)
+
+    got, wanted = outputs_after(arrivals), outputs_after(events)
+    assert values(got) == pytest.approx(values(wanted), abs=0.05)
+    assert "calibration_doubt" not in statuses(got)
+
+
+@both_stages
+def test_backfill_that_leaves_a_long_gap_leaves_the_doubt_and_reports_the_reference(stage):
+    stream = reading_high(stage)
+    stream.push(NOW + 1200, REFERENCE, 150)
+    read(stream, [NOW + 2 * HOUR, NOW + 2 * HOUR - 300])
+    after = statuses(read(stream, every_slot(NOW + 2 * HOUR + 300, NOW + 2 * HOUR + 600)))
+    assert after == ["reference_set_aside", "calibration_doubt"]
+
+
+@both_stages
+def test_one_wrong_date_leaves_the_calibration_undoubted(stage):
+    stream = reading_high(stage)
+    read(stream, [NOW + 12 * HOUR])
+    assert statuses(read(stream, every_slot(NOW + 600, NOW + 2 * HOUR)))[-1] == "ok"
+
+
+def test_no_reference_is_paired_with_an_early_answer():
+    stream = Stream(example_models()["calibrated-late"])
+    read(stream, every_slot(0, NOW))
+    stream.push(NOW + HOUR - 310, REFERENCE, 150)
+    after = statuses(read(stream, every_slot(NOW + HOUR, NOW + HOUR + 1200)))
+    assert after[3:] == ["reference_set_aside", "short_history"]
 
 
 @both_stages
@@ -104,12 +160,17 @@ def test_the_latest_reference_can_be_taken_back_and_edited(stage, at_s):
 
 
 @both_stages
-def test_taking_back_an_earlier_reference_keeps_only_the_latest(stage):
-    stream = running(stage, [(600, 1.3), (HOUR, 1.1)])
-    assert stream.retract(600, REFERENCE, round(1.3 * wave(600))).result == "ok"
-    assert values(going_on(stream)) == pytest.approx(
-        values(going_on(running(stage, [(HOUR, 1.1)]))), abs=0.2
-    )
+@pytest.mark.parametrize("which", range(4))
+def test_any_of_the_last_four_references_can_be_taken_back_or_come_late(stage, which):
+    references = [(600, 1.2), (HOUR, 1.3), (2 * HOUR, 1.1), (9000, 0.9), (3 * HOUR + 70, 1.15)]
+    at_s, ratio = references[1 + which]
+    others = [each for each in references if each[0] != at_s]
+    retracted, late = running(stage, references), running(stage, others)
+    assert retracted.retract(600, REFERENCE, round(1.2 * wave(600))).result == "not_found"
+    assert retracted.retract(at_s, REFERENCE, round(ratio * wave(at_s))).result == "ok"
+    assert late.push(at_s, REFERENCE, round(ratio * wave(at_s))).result == "ok"
+    assert going_on(retracted) == going_on(running(stage, others))
+    assert going_on(late) == going_on(running(stage, references))
 
 
 @both_stages
@@ -121,7 +182,7 @@ def test_a_late_sensor_start_drops_the_old_calibration_once(stage):
         "duplicate",
         "backdated",
     ]
-    wanted = running(stage, [(NOW + 10, wave(NOW) / wave(NOW + 10))])
+    wanted = running(stage, [(NOW - 600, 1.1), (NOW + 10, wave(NOW) / wave(NOW + 10))])
     assert values(going_on(stream)) == pytest.approx(values(going_on(wanted)), abs=0.5)
 
     stream = running(stage, [(600, 1.3), (NOW - 600, 1.1)])
@@ -245,7 +306,7 @@ def test_in_a_long_gap_a_reference_pairs_within_5_minutes_of_a_reading(at_s, is_
 @both_stages
 def test_readings_sent_again_leave_the_calibration_alone(stage):
     resent, plain = reading_high(stage), reading_high(stage)
-    assert "clock_stepped" in statuses(read(resent, every_slot(0, 2 * HOUR)))
+    assert set(statuses(read(resent, every_slot(0, 2 * HOUR)))) == {"duplicate"}
     assert going_on(resent) == going_on(plain)
 
 

@@ -61,7 +61,7 @@ def test_a_bad_snapshot_is_refused_and_the_stream_kept():
     good = stream.snapshot()
     for snapshot, cause in (
         (good[:-1], "damaged"),
-        (good[:4] + b"\3" + good[5:], "newer"),
+        (good[:4] + b"\4" + good[5:], "newer"),
         (Stream(Model.load("koutny-published")).snapshot(), "another model"),
     ):
         with pytest.raises(EstimatorError, match=cause):

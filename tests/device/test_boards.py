@@ -66,7 +66,8 @@ def test_power_lost_around_any_command_changes_no_output(flash, command, side):
     model = example_models()["every-feature"]
     with Relay(flash, **{side: cut_once}) as relay:
         port = Port(relay.path, timeout_s=PATIENT_S)
-        result = replay(model, eventful_recording(), port, faults=Faults(), resets=2)
+        # The seed keeps the two restarts away from the cut, which would count as one with it.
+        result = replay(model, eventful_recording(), port, faults=Faults(seed=1), resets=2)
     assert cuts and not result.mismatches, result.first_mismatch
     assert result.resets == 3
 

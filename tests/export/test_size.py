@@ -85,6 +85,17 @@ def test_work_per_sample_does_not_grow_with_the_stream():
 
 
 @needs_arm_gcc
+def test_no_pattern_of_gaps_takes_koutny_past_its_budget():
+    spacings_s = [60, 200, 300, 600, 900, 1500, 1950, 2000, 100_000, 10**7]
+    rng = np.random.default_rng(0)
+    events = np.zeros(3000, dtype=EVENT)
+    events["time_s"] = np.cumsum(rng.choice(spacings_s, len(events))) % 2**32
+    events["value"] = rng.uniform(40, 400, len(events))
+    image = build_image(Model.load("koutny-published"), "cortex-m0")
+    assert emulate(image, events, 1).instructions.max() <= 2000
+
+
+@needs_arm_gcc
 def test_a_blob_can_be_measured_too():
     model = Model.load("koutny-published")
     recording = eventful_recording(60)

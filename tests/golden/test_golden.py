@@ -12,7 +12,7 @@ from estimator.model.stages import STAGE_TYPES
 HERE = Path(__file__).parent
 OUTPUTS = {
     f"{version}/{name}": outputs
-    for version in ("v1", "v2")
+    for version in ("v1", "v2", "v3")
     for name, outputs in json.loads((HERE / f"{version}-outputs.json").read_text()).items()
 }
 SNAPSHOT_AFTER_EVENTS = 70

@@ -12,7 +12,8 @@ from estimator.events import core_events
 from tests.example_models import eventful_recording, example_models
 from tests.micropython.boards import assert_same, sealed
 
-GOLDEN = Path(__file__).parents[1] / "golden" / "v1"
+GOLDEN = Path(__file__).parents[1] / "golden"
+STORED = sorted(f"{path.parent.name}/{path.stem}" for path in GOLDEN.glob("*/*.snapshot"))
 every_model = pytest.mark.parametrize("name", sorted(example_models()))
 
 
@@ -58,8 +59,8 @@ def test_a_faulty_stream_gives_the_cores_outputs_and_state(real_board, name):
     assert real_board.call("snapshot") == core.snapshot().hex()
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in GOLDEN.glob("*.snapshot")))
-def test_a_version_1_snapshot_migrates_to_the_cores_state(real_board, name):
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_snapshot_migrates_to_the_cores_state(real_board, name):
     blob, snapshot = ((GOLDEN / f"{name}.{end}").read_bytes() for end in ("blob", "snapshot"))
     core = Core(blob)
     core.restore(snapshot)
@@ -164,7 +165,7 @@ def test_refusals_are_named_and_change_nothing(board):
         assert board.call(command, "") == lib.EST_DAMAGED
         assert board.call(command, data[:-4].hex()) == lib.EST_DAMAGED
         assert board.call(command, sealed(data + bytes(4)).hex()) == lib.EST_DAMAGED
-        assert board.call(command, (data[:4] + b"\3" + data[5:]).hex()) == lib.EST_NEWER_VERSION
+        assert board.call(command, (data[:4] + b"\4" + data[5:]).hex()) == lib.EST_NEWER_VERSION
     other = Core(example_models()["blend"].blob).snapshot()
     assert board.call("restore", other.hex()) == lib.EST_OTHER_MODEL
     assert board.call("snapshot") == snapshot.hex()

@@ -34,7 +34,7 @@ def test_readings_after_a_gap_count_against_the_share_answered():
     times_s = 300 * np.r_[0:100, 200:300]
     model = Model.from_formula("cgm(-60)", horizon_min=30)
     points = pair_forecasts(model, readings(times_s, 100), since_s=60_000).by_horizon[30]
-    assert (len(points), points.answered.sum()) == (94, 82)
+    assert (len(points), points.answered.sum()) == (94, 91)
 
 
 def test_linear_extrapolation_follows_a_ramp_and_holds_still_after_a_gap():

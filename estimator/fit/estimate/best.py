@@ -20,7 +20,7 @@ from estimator.progress import Progress
 from estimator.recording import Recording
 
 _LEAST_REFERENCES = METHODS["best-estimate"].least_references
-BUDGET = Cost(instructions=7000, flash_bytes=12 * 1024, state_bytes=320)
+BUDGET = Cost(instructions=10_000, flash_bytes=12 * 1024, state_bytes=768)
 
 _LEAST_ANSWERED = 0.95
 _AS_GOOD = 1.03  # times the least MARD

@@ -36,7 +36,7 @@ class Shape:
 @dataclass(frozen=True)
 class Band(Stage):
     name = "band"
-    code_bytes = 516
+    code_bytes = 500
 
     shapes: tuple[Shape, ...]  # one for each output
 

@@ -20,7 +20,7 @@ class DelFavero(Stage):
     """
 
     name = "del_favero"
-    code_bytes = 1604
+    code_bytes = 1668
     shared_parts = ("arithmetic", "pairing")
 
     alpha: float

@@ -80,7 +80,7 @@ class Layer:
 @dataclass(frozen=True)
 class Dense(Kernel):
     name = "dense"
-    code_bytes = 416
+    code_bytes = 388
 
     inputs: tuple[Input, ...]
     layers: tuple[Layer, ...]

@@ -26,7 +26,7 @@ def whole_slots_min(minutes: float) -> int:
 @dataclass(frozen=True)
 class Koutny(Kernel):
     name = "koutny"
-    code_bytes = 408
+    code_bytes = 488
     shared_parts = ("arithmetic",)
 
     p: float

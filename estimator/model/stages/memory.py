@@ -14,7 +14,7 @@ from estimator.model.stages import Stage
 @dataclass(frozen=True)
 class Memory(Stage):
     name = "memory"
-    code_bytes = 644
+    code_bytes = 784
 
     keeps_habits: bool
 

@@ -33,7 +33,7 @@ def core_scales(weight_kg: float) -> NDArray[np.float64]:
 @dataclass(frozen=True, eq=False)
 class Minimal(Kernel):
     name = "minimal"
-    code_bytes = 1812
+    code_bytes = 1816
     shared_parts = ("arithmetic", "ledger")
 
     members: NDArray[np.float64]  # a row each: every parameter in turn, period by period

@@ -35,7 +35,7 @@ class Axis(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Neighbours(Kernel):
     name = "neighbours"
-    code_bytes = 232
+    code_bytes = 184
     shared_parts = ("arithmetic",)
 
     axes: tuple[Axis, ...]

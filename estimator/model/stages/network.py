@@ -43,7 +43,7 @@ class PerceptronStage(Stage):
 
 class NetworkKernel(PerceptronStage, Kernel):
     name = "network"
-    code_bytes = 44
+    code_bytes = 24
 
     @property
     def channels(self) -> int:

@@ -5,7 +5,7 @@ from estimator.model.stages.network import PerceptronStage
 
 class NetworkBand(PerceptronStage):
     name = "network_band"
-    code_bytes = 224
+    code_bytes = 312
 
     def describe(self) -> str:
         return f"90%, from {super().describe()}"

@@ -31,7 +31,7 @@ def check_room(layout: Layout) -> None:
 @dataclass(frozen=True)
 class Rollout(Kernel):
     name = "rollout"
-    code_bytes = 1428
+    code_bytes = 1440
     shared_parts = ("arithmetic",)
 
     ensembles: tuple[tuple[Expression, ...], ...]  # for equal periods of the day, from midnight

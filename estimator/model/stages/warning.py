@@ -17,7 +17,7 @@ class LowWarning(Stage):
     """Flags `output` while `channel` is under `threshold`."""
 
     name = "warning"
-    code_bytes = 172
+    code_bytes = 180
 
     threshold: float
     channel: int = 0

@@ -9,16 +9,20 @@ from cgm_estimator.headers import (
     LONGEST_RESEND_S,
     LONGEST_SILENCE_S,
     MISSED_READING_S,
+    NOISE_MGDL,
     OLD_READINGS_TO_ANSWER,
     PAST,
     PRESENT,
     SAME_READING_S,
     SLOT_S,
+    SLOW_SENSOR_SLOTS,
     STEPPED_SLOTS,
     STREAM_AFTER_GAP,
     STREAM_HAS_READING,
     STREAM_HOLDING,
+    STREAM_RECALLING,
     STREAM_STARTED,
+    Kind,
     Result,
 )
 from cgm_estimator.history import add_reading, recall, stand_alone
@@ -31,13 +35,15 @@ def is_in_reach(frame: Frame) -> bool:
     if stream.flags & STREAM_STARTED:
         if i32(time_s - stream.latest_time_s) <= LONGEST_SILENCE_S:
             return True
-        since_held_s = (time_s - stream.held_time_s) & U32
-        if not (stream.flags & STREAM_HOLDING and 1 <= since_held_s <= LONGEST_SILENCE_S):
+        since_held_s = i32(time_s - stream.held_time_s)
+        agrees = since_held_s and -LONGEST_BRIDGE_S <= since_held_s <= LONGEST_SILENCE_S
+        if not (stream.flags & STREAM_HOLDING and agrees):
             stream.flags |= STREAM_HOLDING
             stream.held_time_s = time_s
             return False
         _forget(frame)
         stream.flags |= STREAM_AFTER_GAP
+        stream.silent_run = 1
     stream.flags |= STREAM_STARTED
     stream.reference_time_s = stream.latest_time_s = time_s
     return True
@@ -50,33 +56,41 @@ def place_reading(frame: Frame) -> int:
     if stream.ahead and not _meets_ahead(frame):
         return Result.DUPLICATE
 
+    result = Result.OK
     spacing_s = i32(time_s - stream.reading_time_s)
     if spacing_s < SAME_READING_S and stream.flags & STREAM_HAS_READING:
         if spacing_s > -SAME_READING_S:
             if stream.old_run and frame.reading != stream.reading:
                 stream.stepped_slots = STEPPED_SLOTS
             return Result.DUPLICATE
+        frame.moment = PAST
         result = recall(frame, -spacing_s)
+    elif frame.moment == CATCHING_UP:
+        if (stream.ahead_time_s - time_s) & U32 <= LATEST_S:
+            add_reading(frame)
+            result = Result.BACKFILLED
+        else:
+            stream.ahead = 0
+            stream.stepped_slots = STEPPED_SLOTS
+    if result != Result.OK:
+        if result == Result.BACKFILLED:
+            frame.tell_pairings(Kind.CGM, 0.0)
         has_no_place = result == Result.IMPOSSIBLE
         is_known = result == Result.DUPLICATE and stream.flat_slots < OLD_READINGS_TO_ANSWER
         if not _insists(stream, time_s, is_known):
             return Result.BACKDATED if has_no_place else result
-        frame.moment = PAST
         if not has_no_place:
             return Result.OK
         _follow_clock(frame)
-    elif frame.moment == CATCHING_UP:
-        if (stream.ahead_time_s - time_s) & U32 <= LATEST_S:
-            add_reading(frame)
-            return Result.OK if _insists(stream, time_s, False) else Result.BACKFILLED
-        stream.ahead = 0
-        stream.stepped_slots = STEPPED_SLOTS
 
+    if frame.model.pairings:
+        frame.model.pairings[0].replay(frame)
     frame.moment = PRESENT
-    stream.flags = stream.flags & ~STREAM_HOLDING | STREAM_HAS_READING
+    stream.flags = stream.flags & ~(STREAM_HOLDING | STREAM_RECALLING) | STREAM_HAS_READING
     stream.old_run = 0
     stream.latest_time_s = frame.time_s
     if stream.filled_slots and (frame.time_s - stream.reading_time_s) & U32 > LONGEST_BRIDGE_S:
+        stream.flags |= STREAM_AFTER_GAP
         stream.ahead, stream.ahead_time_s = frame.reading, time_s
         frame.moment = AHEAD
         stand_alone(frame)
@@ -89,7 +103,7 @@ def _forget(frame: Frame) -> None:
     """After a long silence, all but the wearer's habits is out of date."""
     memory = frame.model.memory
     kept = range(memory.state_offset, memory.state_offset + memory.state_bytes) if memory else ()
-    for at in range(frame.model.history_end, len(frame.state)):
+    for at in range(frame.model.history_end, frame.model.logs_end):
         if at not in kept:
             frame.state[at] = 0
     if frame.ledger:
@@ -107,9 +121,9 @@ def _meets_ahead(frame: Frame) -> bool:
     if past_s < SAME_READING_S:
         if reading == stream.ahead or spacing_s > LONGEST_BRIDGE_S:
             return False
-    elif (
-        spacing_s >= MISSED_READING_S * (3 if stream.unread_slots & 2 else 1)
-        and i32(stream.ahead_time_s - stream.reading_time_s) >= SAME_READING_S
+    elif i32(stream.ahead_time_s - stream.reading_time_s) >= SAME_READING_S and (
+        spacing_s >= MISSED_READING_S * (1 if stream.read_slots[0] & 2 else SLOW_SENSOR_SLOTS)
+        or min(abs(stream.ahead - reading), abs(stream.ahead - stream.reading)) <= NOISE_MGDL * 100
     ):
         frame.time_s, frame.reading = stream.ahead_time_s, stream.ahead
         add_reading(frame)

@@ -4,7 +4,15 @@ import struct
 
 from ulab import numpy as np
 
-from cgm_estimator.headers import DAY_S, PRESENT, STREAM_BYTES, STREAM_FIELDS, STREAM_FORMAT
+from cgm_estimator.headers import (
+    BACKFILL_SLOTS,
+    DAY_S,
+    PRESENT,
+    READ_WORD_SLOTS,
+    STREAM_FIELDS,
+    STREAM_FORMAT,
+    UNHEARD,
+)
 from cgm_estimator.model import Model
 from cgm_estimator.numbers import U32, mix
 
@@ -12,15 +20,18 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cgm_estimator.ledger import Ledger
 
+_READ_WORDS = BACKFILL_SLOTS // READ_WORD_SLOTS
+
 
 class Counters:
     """C's est_stream, which explains each field."""
 
+    read_slots: list[int]
+    last_key: int
+    silent_run: int
+    remembered_slot: int
     stuck_score: int
     dip_slots: int
-    stuck_level: int
-    dip_level: int
-    last_step: int
     flags: int
     filled_slots: int
     flat_slots: int
@@ -36,11 +47,12 @@ class Counters:
     held_time_s: int
     midnight_s: int
     reference_time_s: int
-    clock_offset_s: int
-    unread_slots: int
-    ahead_time_s: int
+    stuck_level: int
+    dip_level: int
+    last_step: int
     ahead: int
-    last_key: int
+    ahead_time_s: int
+    clock_offset_s: int
 
 
 class Frame:
@@ -71,18 +83,24 @@ class Frame:
 
     def load(self, state: bytes | bytearray | memoryview) -> None:
         memoryview(self.state)[:] = state
-        for name, value in zip(STREAM_FIELDS.split(), struct.unpack_from(STREAM_FORMAT, state)):
+        values = struct.unpack_from(STREAM_FORMAT, state)
+        self.stream.read_slots = list(values[:_READ_WORDS])
+        for name, value in zip(STREAM_FIELDS.split()[1:], values[_READ_WORDS:]):
             setattr(self.stream, name, value)
         self.history[:] = list(
-            struct.unpack_from(f"<{self.model.history_slots}H", state, STREAM_BYTES)
+            struct.unpack_from(f"<{self.model.kept_slots}H", state, self.model.history_offset)
         )
         if self.ledger:
             self.ledger.load()
 
     def dump(self) -> bytes:
-        values = [getattr(self.stream, name) for name in STREAM_FIELDS.split()]
+        values = self.stream.read_slots + [
+            getattr(self.stream, name) for name in STREAM_FIELDS.split()[1:]
+        ]
         struct.pack_into(STREAM_FORMAT, self.state, 0, *values)
-        struct.pack_into(f"<{len(self.history)}H", self.state, STREAM_BYTES, *self.history)
+        struct.pack_into(
+            f"<{len(self.history)}H", self.state, self.model.history_offset, *self.history
+        )
         if self.ledger:
             self.ledger.store()
         return bytes(self.state)
@@ -97,8 +115,19 @@ class Frame:
             return self.slots[slots_back]
         return mix(self.slots[slots_back], self.slots[slots_back - 1], self.phase_q15)
 
+    @property
+    def is_warm(self) -> bool:
+        return bool(self.slots_behind + 1 >= self.model.warmup_slots)
+
     def time_of_day_s(self, time_s: int) -> int:
         return ((time_s - self.stream.midnight_s) & U32) % DAY_S
+
+    def tell_pairings(self, kind: int, value: float) -> int:
+        """Of an event other than a reading, or of a reading that was backfilled."""
+        result = UNHEARD
+        for stage in self.model.pairings:
+            result = stage.hear_reference(self, kind, value)
+        return result
 
     def raise_mark(self, mark: int) -> None:
         self.stream.mark = max(self.stream.mark, mark)

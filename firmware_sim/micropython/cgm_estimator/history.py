@@ -9,14 +9,17 @@ from cgm_estimator.headers import (
     LONGEST_BRIDGE_S,
     LONGEST_BRIDGE_SLOTS,
     MEMORY_AGE_SLOTS,
+    SAME_SLOT_MGDL,
     SLOT_S,
     SLOTS_PER_S_Q23,
+    SLOW_SENSOR_SLOTS,
     STREAM_AFTER_GAP,
-    UNREAD_BITS,
+    STREAM_RECALLING,
     Result,
     Status,
 )
 from cgm_estimator.numbers import ONE_Q15, U32, i32, mix
+from cgm_estimator.read_slots import age_read_slots, mark_read, was_read
 
 
 def stand_alone(frame: Frame) -> None:
@@ -40,18 +43,15 @@ def add_reading(frame: Frame) -> None:
         steps = int(since_slot_s >= SLOT_S)
         past_slot_s = since_slot_s - steps * SLOT_S
     frame.slots = slots
-    if steps:
-        _make_way(frame, steps)
+    _age(frame, steps)
 
     if not filled or not 1 <= spacing_s <= LONGEST_BRIDGE_S:
-        if filled:
-            stream.flags |= STREAM_AFTER_GAP
         restart_guards(stream)
         filled = spacing_s = past_slot_s = 0
         steps = 1
     if steps == 1 and not past_slot_s:
         slots[0] = frame.reading
-    else:
+    elif steps:
         line = (frame.reading, stream.reading, spacing_s)
         _interpolate(slots, 0, min(steps, len(slots)), line, past_slot_s)
     stream.filled_slots = min(filled + steps, 255)
@@ -66,22 +66,40 @@ def add_reading(frame: Frame) -> None:
         frame.alarm = Status.BRIDGED
 
 
+def show(frame: Frame, index: int) -> bool:
+    """Show the model a past slot and those behind it. False if it had no reading of its own."""
+    frame.reading = frame.history[index]
+    frame.time_s = (frame.stream.slot_time_s - index * SLOT_S) & U32
+    if not frame.reading or not was_read(frame.stream, index):
+        return False
+    stand_alone(frame)
+    _look_back(frame, index)
+    return True
+
+
 def recall(frame: Frame, age_s: int) -> int:
     """Look up a reading from `age_s` before the last; csrc/history.h explains the results."""
     stream, slots = frame.stream, frame.history
     index = _nearest_slots(age_s)
+    is_new = not was_read(stream, index)
     stand_alone(frame)
+    if is_new:
+        _remember_backfill(frame, index)
     if index >= len(slots):
         return Result.IMPOSSIBLE if age_s > LATEST_S else Result.BACKDATED
-    bit = 1 << index if index < UNREAD_BITS else 0
-    result = Result.DUPLICATE if slots[index] == frame.reading else Result.IMPOSSIBLE
-    if not slots[index] or stream.unread_slots & bit:
+    result = Result.DUPLICATE
+    if not slots[index] or is_new:
         slots[index] = frame.reading
-        stream.unread_slots &= U32 ^ bit
+        mark_read(stream, index)
         _mend(frame)
         result = Result.BACKFILLED
-    frame.slots = slots[index:]
-    frame.slots_behind = (frame.slots[1:] + [0]).index(0)
+    elif slots[index] != frame.reading:
+        is_far = abs(slots[index] - frame.reading) > SAME_SLOT_MGDL * 100
+        if is_far or not stream.flags & STREAM_RECALLING:
+            return Result.IMPOSSIBLE
+        result = Result.BACKDATED
+    stream.flags |= STREAM_RECALLING
+    _look_back(frame, index)
     return result
 
 
@@ -103,17 +121,35 @@ def _nearest_slots(span_s: int) -> int:
     return ((span_s + SLOT_S // 2) & U32) // SLOT_S
 
 
-def _make_way(frame: Frame, steps: int) -> None:
-    stream, slots = frame.stream, frame.history
-    young = min(stream.filled_slots, MEMORY_AGE_SLOTS)
-    if frame.model.memory and young and young + steps > MEMORY_AGE_SLOTS:
-        count = min(young + steps - MEMORY_AGE_SLOTS, young)
-        frame.model.memory.take(frame, young - 1, count, steps, stream.filled_slots > young)
+def _look_back(frame: Frame, index: int) -> None:
+    frame.slots = frame.history[index:]
+    frame.slots_behind = (frame.slots[1:] + [0]).index(0)
+
+
+def _age(frame: Frame, steps: int) -> None:
+    stream, slots, memory = frame.stream, frame.history, frame.model.memory
+    if memory:
+        young = max(0, MEMORY_AGE_SLOTS - steps)
+        if stream.remembered_slot > MEMORY_AGE_SLOTS + SLOW_SENSOR_SLOTS:
+            memory.break_run(frame)
+        stream.remembered_slot = min(young + steps, 255)
+        memory.take(frame, slots[young:MEMORY_AGE_SLOTS], young + steps)
+    age_read_slots(stream, len(slots), steps)
     for index in range(len(slots) - 1, -1, -1):
         slots[index] = slots[index - steps] if index >= steps else 0
-    unread = (stream.unread_slots + 1) << steps if steps < UNREAD_BITS else 0
-    stream.unread_slots = (unread - 2) & U32
     stream.stepped_slots = max(0, stream.stepped_slots - steps)
+
+
+def _remember_backfill(frame: Frame, index: int) -> None:
+    stream, memory = frame.stream, frame.model.memory
+    is_apart = abs(stream.remembered_slot - index) > SLOW_SENSOR_SLOTS
+    for each in (index - 1, index, index + 1):
+        if memory and each >= MEMORY_AGE_SLOTS and not was_read(stream, each):
+            if is_apart:
+                memory.break_run(frame)
+            memory.take(frame, [frame.reading], each - index)
+            stream.remembered_slot = index
+            mark_read(stream, each)
 
 
 def _interpolate(
@@ -131,7 +167,7 @@ def _mend(frame: Frame) -> None:
     stream, slots = frame.stream, frame.history
     newer, filled = 0, 1
     for older in range(1, len(slots)):
-        if not slots[older] or stream.unread_slots >> older & 1:
+        if not slots[older] or not was_read(stream, older):
             continue
         span = older - newer
         if span <= LONGEST_BRIDGE_SLOTS:
@@ -142,4 +178,4 @@ def _mend(frame: Frame) -> None:
     if filled == len(slots) and stream.flags & STREAM_AFTER_GAP:
         filled = 255
     if filled > stream.filled_slots > 0:
-        stream.filled_slots = filled
+        stream.filled_slots = min(filled, 255)

@@ -8,8 +8,10 @@ from cgm_estimator.headers import (
     DAY_S,
     ENTRY_AMOUNT_BITS,
     ENTRY_AMOUNT_MASK,
+    ENTRY_BYTES,
     ENTRY_DOSE,
     ENTRY_DURATION,
+    ENTRY_FORMAT,
     ENTRY_NO_SHIFT,
     ENTRY_SHIFT,
     ENTRY_TEMPORARY,
@@ -162,6 +164,19 @@ class Ledger:
         if shift_s:
             self._journal.make_room(1)
             self._journal.enter(LEDGER_NOW_S, code_of(ENTRY_SHIFT, shift_s + ENTRY_NO_SHIFT))
+
+    def restore(self, stored: memoryview) -> None:
+        """Copy a stored ledger into a zeroed one. Its journal may be longer than this one."""
+        at = self._model.sections_end
+        memoryview(self._frame.state)[at : at + LEDGER_BYTES] = stored[:LEDGER_BYTES]
+        self.load()
+        journal = self._journal
+        count, journal.count = journal.count, 0
+        for at in range(
+            LEDGER_BYTES, min(len(stored), LEDGER_BYTES + count * ENTRY_BYTES), ENTRY_BYTES
+        ):
+            journal.make_room(1)
+            journal.enter(*struct.unpack_from(ENTRY_FORMAT, stored, at))
 
     def adopt(self) -> None:
         """Start a zeroed ledger for doses that were counted without one."""

@@ -5,6 +5,7 @@ from binascii import crc32
 
 from cgm_estimator.codes import Refused, require
 from cgm_estimator.headers import (
+    BACKFILL_SLOTS,
     BLOB_MAGIC,
     BLOB_VERSION,
     CRC_END,
@@ -29,7 +30,6 @@ from cgm_estimator.headers import (
     MODEL_FORMAT,
     MODEL_NEEDS_CLOCK,
     MODEL_PLANS,
-    PAIRING_BYTES,
     PAIRING_LOG_BYTES,
     PLANNED_SLOTS,
     SECTION_BYTES,
@@ -46,7 +46,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cgm_estimator.stages import Section
     from cgm_estimator.stages.memory import Memory
-    from cgm_estimator.stages.pairing import PairingStage
+    from cgm_estimator.stages.references import PairingStage
 
 
 def check_envelope(data: memoryview, magic: int, version: int) -> int:
@@ -108,9 +108,15 @@ class Model:
         self.state_bytes = self.sections_end
         if self.ledger_entries:
             self.state_bytes += LEDGER_BYTES + ENTRY_BYTES * self.ledger_entries
-        for stage in self.pairings:
+        for stage in self.pairings[::-1]:
             stage.log_offset = self.state_bytes
-            self.state_bytes += PAIRING_LOG_BYTES + stage.state_bytes - PAIRING_BYTES
+            self.state_bytes += PAIRING_LOG_BYTES
+        self.logs_end = self.state_bytes
+        self.history_offset, self.kept_slots = STREAM_BYTES, self.history_slots
+        if self.pairings:
+            self.history_offset = self.logs_end
+            self.kept_slots = (self.history_slots + BACKFILL_SLOTS + 1) & ~1
+            self.state_bytes += 2 * self.kept_slots
 
     def _read_sections(self, data: memoryview, kernels: int, stages: int) -> "list[Section]":
         sections = []

@@ -4,7 +4,6 @@ from cgm_estimator.clock import is_in_reach, place_reading
 from cgm_estimator.frame import Frame
 from cgm_estimator.guards import guards_mark
 from cgm_estimator.headers import (
-    AHEAD,
     CATCHING_UP,
     DAY_MIN,
     DAY_S,
@@ -17,15 +16,14 @@ from cgm_estimator.headers import (
     LOWEST_CGM_MGDL,
     LOWEST_FALL_MGDL,
     LOWEST_REFERENCE_MGDL,
-    MAX_CHANNELS,
     MIDNIGHT_MARGIN_S,
     MOST_BASAL_U_PER_H,
     MOST_BOLUS_U,
     MOST_CARBS_G,
     MOST_LONG_ACTING_U,
+    MOST_SILENT_READINGS,
     PAST,
     RETRACT,
-    SLOT_S,
     STREAM_AFTER_GAP,
     STREAM_HAS_CLOCK,
     STREAM_HOLDING,
@@ -37,7 +35,6 @@ from cgm_estimator.headers import (
 from cgm_estimator.history import start_sensor
 from cgm_estimator.model import Model
 from cgm_estimator.numbers import (
-    ONE_Q15,
     U32,
     bits,
     f32,
@@ -46,7 +43,8 @@ from cgm_estimator.numbers import (
     q16_from_hundredths,
     scale_float,
 )
-from cgm_estimator.output import Output, screen
+from cgm_estimator.output import Output
+from cgm_estimator.running import run_model
 from cgm_estimator.snapshot import restore_to, snapshot_of
 
 _LOWEST = {Kind.CGM: LOWEST_FALL_MGDL, Kind.REFERENCE: LOWEST_REFERENCE_MGDL}
@@ -84,7 +82,7 @@ class Stream:
     ) -> tuple[int, list[Output]]:
         """A `Result`, and an accepted reading's outputs. `time_s` is on any steady clock.
 
-        `marks` is for the link, which turns it off for hosts of the first release.
+        `marks` is for the link, which turns it off for the first release's hosts.
         """
         value = f32(value)
         if not _is_possible(kind, value, lead_min):
@@ -96,7 +94,7 @@ class Stream:
         result = self._take_reading(value)
         if result != Result.OK:
             return result, []
-        outputs = self._outputs(time_s, self._status())
+        outputs = run_model(frame, time_s, self._status(marks))
         if marks:
             self._mark(outputs)
         return result, outputs
@@ -130,8 +128,6 @@ class Stream:
         if not is_in_reach(frame):
             return Result.FUTURE_TIME
         result = place_reading(frame)
-        if result == Result.BACKFILLED:
-            self._tell_pairings(Kind.CGM, value_mgdl)
         if result == Result.OK:
             is_old = frame.moment >= CATCHING_UP
             has_stepped = is_old or stream.stepped_slots
@@ -154,15 +150,16 @@ class Stream:
             stream.clock_offset_s = (stream.clock_offset_s - sent_s) & U32
             return Result.OK
         if kind == Kind.TIME_OF_DAY:
-            stream.midnight_s = (time_s - int(value) - MIDNIGHT_MARGIN_S) & U32
-            stream.flags |= STREAM_HAS_CLOCK
+            if self._model.needs_clock:
+                stream.midnight_s = (time_s - int(value) - MIDNIGHT_MARGIN_S) & U32
+                stream.flags |= STREAM_HAS_CLOCK
             return Result.OK
         is_reached = is_in_reach(frame)
         result = frame.ledger.take(kind, value, lead_min, is_reached) if frame.ledger else UNHEARD
         if not is_reached:
             return Result.FUTURE_TIME
         if result == UNHEARD:
-            result = self._tell_pairings(kind, value)
+            result = frame.tell_pairings(kind, value)
         if result == UNHEARD:
             key = ((bits(abs(value)) + sent_s) * KEY_MULTIPLIER & U32) >> 16
             key = (key ^ kind ^ lead_min << 4) & 0xFFFF
@@ -183,21 +180,19 @@ class Stream:
             start_sensor(frame)
         return result
 
-    def _tell_pairings(self, kind: int, value: float) -> int:
-        result = UNHEARD
-        for stage in self._model.pairings:
-            result = stage.hear_reference(self._frame, kind, value)
-        return result
-
-    def _status(self) -> int:
-        frame, model = self._frame, self._model
-        filled = frame.slots_behind + 1
-        if model.needs_clock and not frame.stream.flags & STREAM_HAS_CLOCK:
-            return Status.NEEDS_CLOCK
-        if filled < model.warmup_slots and frame.moment != PAST:
-            after_gap = frame.stream.flags & STREAM_AFTER_GAP or frame.moment == AHEAD
-            return Status.AFTER_GAP if after_gap else Status.WARMING_UP
-        is_short = model.history_slots > max(filled, 2)
+    def _status(self, answers_early: bool) -> int:
+        frame, stream = self._frame, self._frame.stream
+        is_short = self._model.history_slots > max(frame.slots_behind + 1, 2)
+        if frame.moment != PAST:
+            silent_run, stream.silent_run = stream.silent_run, 0
+            if not frame.is_warm:
+                if not stream.flags & STREAM_AFTER_GAP:
+                    return Status.WARMING_UP
+                is_silent = silent_run < MOST_SILENT_READINGS
+                stream.silent_run = silent_run + is_silent
+                if is_silent or not answers_early:
+                    return Status.AFTER_GAP
+                is_short = True
         return frame.alarm or (Status.SHORT_HISTORY if is_short else Status.OK)
 
     def _mark(self, outputs: list[Output]) -> None:
@@ -212,35 +207,6 @@ class Stream:
             if first.low_mgdl is not None and not first.horizon_min:
                 reading_mgdl = float_from_q16(q16_from_hundredths(described) & ~0xFFF)
                 first.low_mgdl = min(first.low_mgdl, reading_mgdl)
-
-    def _outputs(self, time_s: int, status: int) -> list[Output]:
-        model = self._model
-        is_warm = status < Status.WARMING_UP
-        channels = self._blend() if is_warm else [0.0] * MAX_CHANNELS
-        outputs = []
-        for index, slots in enumerate(model.horizon_slots):
-            output = Output(time_s - model.delay_s + slots * SLOT_S, slots * 5, status)
-            if is_warm:
-                output.value_mgdl = channels[index]
-                screen(output, model.bounded)
-            outputs.append(output)
-        for stage in model.stages:
-            stage.apply(self._frame, channels, outputs)
-            for output in outputs:
-                screen(output, model.bounded)
-        return outputs
-
-    def _blend(self) -> list[float]:
-        kernels = self._model.kernels
-        blend = [0.0] * MAX_CHANNELS
-        for kernel in kernels:
-            for index, value in enumerate(kernel.run(self._frame)):
-                weight_q15 = kernel.weights_q15[index]
-                if len(kernels) == 1:
-                    blend[index] = value
-                elif weight_q15:
-                    blend[index] = f32(blend[index] + f32(value * (weight_q15 / ONE_Q15)))
-        return blend
 
 
 def _is_possible(kind: int, value: float, lead_min: int) -> bool:

@@ -44,7 +44,7 @@ class Band(Section):
             place = _settle(frame, shape, state, lead_s >> BAND_TICK_SHIFT)
             if output.value_mgdl is not None and is_plausible(output.value_mgdl):
                 forecast = int(output.value_mgdl * 16)
-                if place:
+                if place and frame.is_warm:
                     state[place] = forecast
                     state[place + 1] = (frame.time_s + lead_s) >> BAND_TICK_SHIFT & 0xFFFF
                 low = max(forecast - _width(shape[:2], forecast, state), BAND_LOWEST_Q4)

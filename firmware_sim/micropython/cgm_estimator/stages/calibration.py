@@ -25,7 +25,8 @@ from cgm_estimator.headers import (
 from cgm_estimator.model import Model
 from cgm_estimator.numbers import ONE_Q15, U32, float_from_q16, mix
 from cgm_estimator.output import Output
-from cgm_estimator.stages.pairing import Pairing, PairingStage
+from cgm_estimator.stages.pairing import Pairing
+from cgm_estimator.stages.references import PairingStage
 
 _TERMS = range(BIAS_TERMS)
 _ROOTS_Q16 = (
@@ -156,19 +157,18 @@ class Calibration(PairingStage):
     def apply(self, frame: Frame, channels: list[float], outputs: list[Output]) -> None:
         output, present = outputs[0], frame.model.delay_slots
         rise = frame.glucose(present) - frame.glucose(present + self._trend_slots)
-        pairing = Pairing(self, frame)
-        pairing.begin(output, rise >> 1)
-        bias = _Filter(self._settings, frame.state, pairing.learnt_at)
-        if pairing.reference_q6:
-            paired = pairing.samples[0]
-            bias.look(*paired)
-            if not bias.learn(paired[0], paired[1], pairing.reference_q6):
+        pairing = Pairing(self, frame, output, rise >> 1)
+        bias = _Filter(self._settings, frame.state, pairing.log.learnt_at)
+        while pairing.next():
+            due = pairing.latest
+            bias.look(due.time_s, due.level_q6, due.rise)
+            if not bias.learn(due.time_s, due.level_q6, due.reference_q6):
                 pairing.set_aside()
-            bias.store(frame.state, pairing.learnt_at)
+            bias.store(frame.state, pairing.log.learnt_at)
         level, before_mgdl = pairing.now[1], 0.0
         if level:
             if pairing.is_low:
-                before = _Filter(self._settings, frame.state, pairing.before_at)
+                before = _Filter(self._settings, frame.state, pairing.latest.before_at)
                 before.look(*pairing.now)
                 before_mgdl = _corrected_mgdl(level, before.error_q12)
             bias.look(*pairing.now)
@@ -177,7 +177,7 @@ class Calibration(PairingStage):
             output.low_mgdl = _corrected_mgdl(level, bias.error_q12 - half_band_q12)
             output.high_mgdl = _corrected_mgdl(level, bias.error_q12 + half_band_q12)
             pairing.end(output, bias.surprises, before_mgdl)
-        pairing.store()
+        pairing.log.store()
 
 
 STAGE = Calibration

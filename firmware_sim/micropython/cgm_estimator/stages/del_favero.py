@@ -17,7 +17,8 @@ from cgm_estimator.headers import (
 from cgm_estimator.model import Model
 from cgm_estimator.numbers import NAN, U32, bits, divide, f32, from_bits
 from cgm_estimator.output import Output
-from cgm_estimator.stages.pairing import Pairing, PairingStage
+from cgm_estimator.stages.pairing import Pairing
+from cgm_estimator.stages.references import PairingStage, Reference
 
 _DAYS_PER_S = divide(1.0, DAY_S)
 _WEIGHT_AT = 32  # of `n` in an est_drift
@@ -34,6 +35,12 @@ def _faded(keep: float, old: float, new: float) -> float:
     return f32(f32(keep * old) + new)
 
 
+def _start(state: bytearray, at: int, time_s: int) -> None:
+    if not struct.unpack_from("<I", state, at)[0]:
+        struct.pack_into("<I", state, at + 4, time_s)
+    struct.pack_into("<I", state, at, 1)
+
+
 class DelFavero(PairingStage):
     def load(self, model: Model, payload: memoryview) -> None:
         require(len(payload) == DRIFT_SETTINGS_BYTES and not model.horizon_slots[0])
@@ -42,33 +49,32 @@ class DelFavero(PairingStage):
         model.pairings.append(self)
 
     def apply(self, frame: Frame, channels: list[float], outputs: list[Output]) -> None:
-        output, pairing = outputs[0], Pairing(self, frame)
-        pairing.begin(output, 0)
-        state, at, now_s = frame.state, pairing.learnt_at, pairing.now[0]
-        if pairing.now[1] or pairing.reference_q6:
-            started, calibrated_s = struct.unpack_from("<II", state, at)
-            struct.pack_into("<II", state, at, 1, calibrated_s if started else now_s)
-        if pairing.reference_q6 and not self._learn(state, pairing):
-            pairing.set_aside()
+        output = outputs[0]
+        pairing = Pairing(self, frame, output, 0)
+        state, at, now_s = frame.state, pairing.log.learnt_at, pairing.now[0]
+        while pairing.next():
+            _start(state, at, now_s)
+            if not self._learn(state, at, pairing.latest):
+                pairing.set_aside()
         sensed = output.value_mgdl
         if sensed is not None:
-            before_mgdl = self._blood_mgdl(state, pairing.before_at, now_s, sensed)
+            _start(state, at, now_s)
+            before_mgdl = self._blood_mgdl(state, pairing.latest.before_at, now_s, sensed)
             output.value_mgdl = self._blood_mgdl(state, at, now_s, sensed)
             weight_bits = struct.unpack_from("<I", state, at + _WEIGHT_AT)[0]
             pairing.end(
                 output, 2 if weight_bits > bits(1.0) else int(weight_bits != 0), before_mgdl
             )
-        pairing.store()
+        pairing.log.store()
 
-    def _learn(self, state: bytearray, pairing: Pairing) -> bool:
-        time_s, level_q6, _ = pairing.samples[0]
-        sensed, blood = level_q6 / 64, pairing.reference_q6 / 64
+    def _learn(self, state: bytearray, at: int, due: Reference) -> bool:
+        time_s, sensed, blood = due.time_s, due.level_q6 / 64, due.reference_q6 / 64
         if not _LEAST_RATIO <= divide(blood, sensed) <= 2.5:
             return False
-        drift = struct.unpack_from(DRIFT_FORMAT, state, pairing.learnt_at)
+        drift = struct.unpack_from(DRIFT_FORMAT, state, at)
         days = f32(min((time_s - drift[1]) & U32, 30 * DAY_S) * _DAYS_PER_S)
         line = self._calibrate(drift[5:], days, sensed, blood)
-        struct.pack_into(DRIFT_FORMAT, state, pairing.learnt_at, 1, time_s, *line)
+        struct.pack_into(DRIFT_FORMAT, state, at, 1, time_s, *line)
         return True
 
     def _blood_mgdl(self, state: bytearray, at: int, time_s: int, sensed: float) -> float:

@@ -49,32 +49,31 @@ class Memory(Section):
     def apply(self, frame: Frame, channels: list[float], outputs: list[Output]) -> None:
         """It changes no output: features read it."""
 
-    def take(self, frame: Frame, oldest: int, count: int, steps: int, follows: bool) -> None:
-        """Take in real slots from `oldest` down, before they move back by `steps`."""
+    def take(self, frame: Frame, slots: list[int], age_slots: int) -> None:
+        """Take in slots, newest first, the newest from `age_slots` before the frame's time."""
         seen_slots, previous = struct.unpack_from("<HH", frame.state, self.state_offset)
-        bits = _rate_bits(seen_slots + MEMORY_PRIOR_SLOTS, MEMORY_SLOWEST_BITS)
         own_slots = seen_slots // MEMORY_HOURS + MEMORY_HABIT_PRIOR_SLOTS
         habit_bits = _rate_bits(own_slots, MEMORY_HABIT_SLOWEST_BITS)
-        day_s = frame.time_of_day_s(frame.time_s - (oldest + steps) * SLOT_S)
-        for index in range(count):
-            glucose = int(frame.slots[oldest - index])
-            above_q16 = self._approach(frame, USUAL_CGM, glucose * MEMORY_HUNDREDTH_Q16, bits)
-            above_q16 = min(max(above_q16, -MEMORY_WIDEST_Q16), MEMORY_WIDEST_Q16)
-            self._approach(frame, USUAL_SWING, abs(above_q16), bits)
-            if follows or index:
-                step_q16 = abs(glucose - previous) * MEMORY_HUNDREDTH_Q16
-                self._approach(frame, USUAL_STEP, step_q16, bits)
+        day_s = frame.time_of_day_s(frame.time_s - (age_slots + len(slots)) * SLOT_S)
+        for glucose in slots[::-1]:
+            day_s = (day_s + SLOT_S) % DAY_S
+            if glucose:
+                bits = _rate_bits(seen_slots + MEMORY_PRIOR_SLOTS, MEMORY_SLOWEST_BITS)
+                seen_slots = min(seen_slots + 1, MEMORY_MOST_SLOTS)
+                above_q16 = self._approach(frame, USUAL_CGM, glucose * MEMORY_HUNDREDTH_Q16, bits)
+                above_q16 = min(max(above_q16, -MEMORY_WIDEST_Q16), MEMORY_WIDEST_Q16)
+                self._approach(frame, USUAL_SWING, abs(above_q16), bits)
+                if previous:
+                    step_q16 = abs(glucose - previous) * MEMORY_HUNDREDTH_Q16
+                    self._approach(frame, USUAL_STEP, step_q16, bits)
+                if self._keeps_habits and frame.stream.flags & STREAM_HAS_CLOCK:
+                    self._learn_habit(frame, day_s, above_q16, habit_bits)
             previous = glucose
-            if self._keeps_habits and frame.stream.flags & STREAM_HAS_CLOCK:
-                hour = (day_s + index * SLOT_S) % DAY_S * MEMORY_HOURS_PER_S_Q24 >> 24
-                habit = self._habit(frame, hour)
-                habit += (
-                    (((above_q16 >> MEMORY_HABIT_SHIFT) - habit) >> (habit_bits - 1)) + 1
-                ) >> 1
-                at = self.state_offset + MEMORY_BYTES + 2 * hour
-                struct.pack_into("<h", frame.state, at, habit)
-        seen_slots = min(seen_slots + count, MEMORY_MOST_SLOTS)
         struct.pack_into("<HH", frame.state, self.state_offset, seen_slots, previous)
+
+    def break_run(self, frame: Frame) -> None:
+        """The next slot does not follow the last."""
+        struct.pack_into("<H", frame.state, self.state_offset + 2, 0)
 
     def usual_q16(self, frame: Frame, which: int) -> int:
         at = self.state_offset + _MEANS_AT + 4 * which
@@ -93,6 +92,12 @@ class Memory(Section):
     def _habit(self, frame: Frame, hour: int) -> int:
         at = self.state_offset + MEMORY_BYTES + 2 * hour
         return int(struct.unpack_from("<h", frame.state, at)[0])
+
+    def _learn_habit(self, frame: Frame, day_s: int, above_q16: int, bits: int) -> None:
+        hour = day_s * MEMORY_HOURS_PER_S_Q24 >> 24
+        habit = self._habit(frame, hour)
+        habit += ((((above_q16 >> MEMORY_HABIT_SHIFT) - habit) >> (bits - 1)) + 1) >> 1
+        struct.pack_into("<h", frame.state, self.state_offset + MEMORY_BYTES + 2 * hour, habit)
 
     def _approach(self, frame: Frame, which: int, sample_q16: int, bits: int) -> int:
         mean_q16 = self.usual_q16(frame, which)
