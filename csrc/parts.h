@@ -32,7 +32,7 @@
     /* end */
 /* clang-format on */
 
-/* The stages whose state starts with an est_pairing. */
+/* The stages that learn from references (pairing.h). */
 #define EST_PAIRING_TYPES (1 << 16 | 1 << 17)
 
 /* `near` and `far` count slots from the reading; a window includes both. */

@@ -68,6 +68,16 @@ def test_a_stored_snapshot_migrates_to_the_cores_state(real_board, name):
     assert real_board.call("snapshot") == core.snapshot().hex()
 
 
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_snapshot_of_any_bytes_migrates_as_in_the_core(real_board, name):
+    blob, snapshot = ((GOLDEN / f"{name}.{end}").read_bytes() for end in ("blob", "snapshot"))
+    noisy = sealed(snapshot[:16] + np.random.default_rng(0).bytes(len(snapshot) - 16))
+    core = Core(blob)
+    core.restore(noisy)
+    assert real_board.call("load", blob.hex()) == real_board.call("restore", noisy.hex()) == 0
+    assert real_board.call("snapshot") == core.snapshot().hex()
+
+
 @every_model
 def test_a_float32_board_goes_on_from_the_cores_snapshot(float32_board, name):
     core, events = opened(float32_board, name), eventful_events()
@@ -150,7 +160,7 @@ def test_every_combination_of_restored_flags_gives_the_cores_results(real_board)
     core, events = opened(real_board, "raw"), eventful_events()
     core.push(events[:10])
     snapshot = bytearray(core.snapshot())
-    for snapshot[FLAGS_AT] in range(128):
+    for snapshot[FLAGS_AT] in range(256):
         core.restore(sealed(snapshot))
         real_board.call("restore", sealed(snapshot).hex())
         assert_same(real_board, core, events[7:12])

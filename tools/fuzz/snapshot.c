@@ -31,6 +31,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         est_snapshot(model, state, again, whole);
         if (!accepted) REQUIRE(!memcmp(again, snapshot, whole));
         else if (raw[VERSION_AT] == 1) REQUIRE(size == first_whole);
+        else if (raw[VERSION_AT] == 2) REQUIRE(size > first_whole && size <= whole);
         else REQUIRE(size == whole && !memcmp(again, raw, whole));
     }
 
@@ -44,6 +45,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     first[VERSION_AT] = 1;
     mend_crc(first, first_whole);
     REQUIRE(est_restore(model, state, first, first_whole) == EST_OK);
+    exercise(model, state, seed, 16);
+
+    int second_sizes = 0;
+    for (size_t second_whole = first_whole; second_whole <= whole; second_whole += 4) {
+        uint8_t *second = exact_copy(snapshot, second_whole);
+        second[VERSION_AT] = 2;
+        mend_crc(second, second_whole);
+        second_sizes += est_restore(model, state, second, second_whole) == EST_OK;
+        free(second);
+    }
+    REQUIRE(second_sizes == 1);
     exercise(model, state, seed, 16);
 
     free(first), free(raw), free(again), free(snapshot), free(state);
