@@ -69,12 +69,13 @@ def _run_file(stream: Stream, args: argparse.Namespace) -> Counter[str]:
     for message in unmet_needs(stream.model, recording, args.planned):
         warn(message)
     trace = stream.run(recording, planned=args.planned)
-    by_result: dict[str, list[str]] = {}
+    by_result: dict[str, list[Refusal]] = {}
     for refusal in trace.refusals:
-        message = _refused(refusal, recording, args.report_unit)
-        by_result.setdefault(refusal.result, []).append(message)
-    for messages in (*by_result.values(), _set_aside(trace, recording)):
-        _warn_of_first(messages)
+        by_result.setdefault(refusal.result, []).append(refusal)
+    for refusals in by_result.values():
+        _warn_of_first(_refused(refusals[0], recording, args.report_unit), len(refusals))
+    if set_aside := _set_aside(trace, recording):
+        _warn_of_first(set_aside[0], len(set_aside))
     text = args.report_unit.column(HEADER) + "".join(_rows(trace, recording, args.report_unit))
     if args.output:
         write_file(args.output, text)
@@ -143,9 +144,8 @@ def _set_aside(trace: Trace, recording: Recording) -> list[str]:
     return [f"a reference before {time} was set aside" for time in recording.spell_times(times_s)]
 
 
-def _warn_of_first(messages: Sequence[str]) -> None:
-    if messages:
-        warn(messages[0] + (f", and {len(messages) - 1} more" if messages[1:] else ""))
+def _warn_of_first(first: str, count: int) -> None:
+    warn(first + (f", and {count - 1} more" if count > 1 else ""))
 
 
 def _rows(trace: Trace, recording: Recording, unit: Unit) -> Iterator[str]:
