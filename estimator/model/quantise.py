@@ -91,27 +91,6 @@ def quantise(
     return Dense(inputs, tuple(made))
 
 
-def real_layers(kernel: Dense, ceiling: float) -> list[RealLayer]:
-    """The inverse of `quantise`, for rectifiers that all had this ceiling."""
-    hidden = sum(len(layer.units) for layer in kernel.layers[:-1])
-    steps = np.array([each.step for each in kernel.inputs] + [ceiling / VALUE_LIMIT] * hidden)
-    centres = np.array([each.centre for each in kernel.inputs] + [0] * hidden)
-    reals = []
-    for layer in kernel.layers:
-        is_last = layer is kernel.layers[-1]
-        step = 1 / CHANNEL_STEPS if is_last else ceiling / VALUE_LIMIT
-        rows, biases = zip(*(unit.real() for unit in layer.units), strict=True)
-        read = slice(layer.first, layer.first + len(rows[0]))
-        weights = np.array(rows) * step / steps[read]
-        ceilings = None if is_last else np.full(len(rows), ceiling)
-        reals.append(
-            RealLayer(
-                layer.first, weights, np.array(biases) * step - weights @ centres[read], ceilings
-            )
-        )
-    return reals
-
-
 def _input(feature: Feature, span: Range) -> Input:
     low_q16, high_q16 = math.floor(span[0] * 65536), math.ceil(span[1] * 65536)
     shift = 0
