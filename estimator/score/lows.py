@@ -65,8 +65,8 @@ def score_warnings(watches: Sequence[Watch]) -> LowScore:
             caught_s - warnings_s[np.searchsorted(warnings_s, caught_s - _WINDOW_S)]
         ).tolist()
         alarms_s = warnings_s[spaced(warnings_s, _SILENCE_S)]
-        followed = _count_between(times_s, alarms_s + 1, alarms_s + _WINDOW_S) > 0
-        borne_out = _count_between(times_s[low], alarms_s + 1, alarms_s + _WINDOW_S) > 0
+        followed = count_ahead(times_s, alarms_s) > 0
+        borne_out = count_ahead(times_s[low], alarms_s) > 0
         false_alarms += int((followed & ~borne_out).sum())
         spacings_s = np.diff(times_s)
         watched_s += int(spacings_s[spacings_s <= LONGEST_BRIDGE_S].sum())  # a gap was not watched
@@ -96,6 +96,11 @@ def score_linear_matched(watches: Sequence[Watch], false_alarms: int) -> LowScor
     scores = [score_linear(watches, threshold) for threshold in thresholds_mgdl]
     allowed = [score for score in scores if score.false_alarms <= false_alarms]
     return max(allowed, key=lambda score: (score.caught, -score.false_alarms))
+
+
+def count_ahead(events_s: NDArray[np.int64], times_s: NDArray[np.int64]) -> NDArray[np.int64]:
+    """For each time, how many of the events fall in the window that a warning then covers."""
+    return _count_between(events_s, times_s + 1, times_s + _WINDOW_S)
 
 
 def _count_between(

@@ -11,14 +11,13 @@ from estimator.fit.forecast.net.inputs import AFTER_GAP_MIN, HISTORY, WARMUP_MIN
 from estimator.fit.forecast.rows import FEWEST_ROWS, ForecastRows, forecast_rows
 from estimator.headers import DAY_S, SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL
 from estimator.recording import READING_KINDS, EventKind, Recording
-from estimator.score.lows import LOW_MGDL, WARNING_MIN
+from estimator.score.lows import LOW_MGDL, WARNING_MIN, count_ahead
 
 CHANGE_SCALES_MGDL = np.array([20, 30, 35, 38], dtype=np.float32)  # usual size, by horizon
 
 _MOST_ROWS = 150_000  # of the readings as they are; a fault gets its share of this
 _FULL_READINGS = 14_000  # a longer recording counts for no more
 _LOW_WEIGHT = 1.5  # lows are rare, so their loss would otherwise shape no hidden unit
-_LOW_WINDOW_S = WARNING_MIN * 60 + 150
 _STEEP_HEADING_MGDL = 60
 _LEAST_CHANGE_SCALES = 0.25  # a flatter recording's errors weigh no more
 _GAP_EVERY_S = 6 * 3600 - 1500  # out of step with the day
@@ -137,17 +136,13 @@ def _low_ahead(recording: Recording, times_s: NDArray[np.int64]) -> Doubles:
         earlier_mgdl = np.interp(times_s - 60 * since_min, readings.times_s, readings.values)
         return np.asarray(now_mgdl + (now_mgdl - earlier_mgdl) * WARNING_MIN / since_min)
 
-    def count_ahead(events_s: NDArray[np.int64]) -> NDArray[np.int64]:
-        start, end = np.searchsorted(events_s, [times_s, times_s + _LOW_WINDOW_S], "right")
-        return np.asarray(end - start)
-
     readings, carbs = recording.readings, recording.only(EventKind.CARBS)
     now_mgdl = np.interp(times_s, readings.times_s, readings.values)
-    ate = count_ahead(carbs.times_s[carbs.values > 0]) > 0
+    ate = count_ahead(carbs.times_s[carbs.values > 0], times_s) > 0
     treated = ate & (heading_mgdl(15) < LOW_MGDL)
     treated |= np.maximum(heading_mgdl(15), heading_mgdl(30)) < _STEEP_HEADING_MGDL
-    low = count_ahead(readings.times_s[readings.values < LOW_MGDL]) > 0
-    return np.where(count_ahead(readings.times_s) > 0, low | treated, np.nan)
+    low = count_ahead(readings.times_s[readings.values < LOW_MGDL], times_s) > 0
+    return np.where(count_ahead(readings.times_s, times_s) > 0, low | treated, np.nan)
 
 
 def _with_gaps(recording: Recording, rng: np.random.Generator) -> Recording:
