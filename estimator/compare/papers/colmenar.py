@@ -46,7 +46,7 @@ def reproduce(
         }
         if not models:
             continue
-        points = _shared_points(person, models, options.planned)
+        points = _shared_points(person, index, models, options.planned)
         meals = meal_figures(person, models["grammar"], options) if "grammar" in models else []
         patients.append(
             {"name": person.name, "methods": _figures(points, diabetes_type), "meals": meals}
@@ -95,11 +95,11 @@ def _fitted(person: Subject, options: FitOptions) -> tuple[dict[str, Model], dic
 
 
 def _shared_points(
-    person: Subject, models: Mapping[str, Model], planned: bool
+    person: Subject, index: int, models: Mapping[str, Model], planned: bool
 ) -> dict[str, ByHorizon]:
     paired = {
         method: pair_forecasts(
-            model, person.recording, since_s=person.since_s, planned=planned
+            model, person.recording, since_s=person.since_s, planned=planned, person=index
         ).by_horizon
         for method, model in models.items()
     }
@@ -145,12 +145,7 @@ def _verdict(evolved: Sequence[ByHorizon], unit: Unit) -> str:
         return "GP has no score. Next, give longer recordings."
     errors_mgdl, count = {}, 0
     for minutes in HORIZONS_MIN:
-        points = ForecastPoints.join(
-            [
-                replace(each[minutes], people=each[minutes].people + at)
-                for at, each in enumerate(evolved)
-            ]
-        )
+        points = ForecastPoints.join([each[minutes] for each in evolved])
         series = points.model_mgdl, points.last_mgdl
         model, last = ((values - points.truths_mgdl) ** 2 for values in series)
         interval = metrics.Bootstrap(points).interval(model, last, then=np.sqrt)
