@@ -52,7 +52,6 @@ def is_in_reach(frame: Frame) -> bool:
 def place_reading(frame: Frame) -> int:
     """Find the reading its place, and set the frame up for the model if it is to be answered."""
     stream, time_s = frame.stream, frame.time_s
-    frame.moment = PRESENT
     if stream.ahead and not _meets_ahead(frame):
         return Result.DUPLICATE
 
@@ -65,8 +64,9 @@ def place_reading(frame: Frame) -> int:
             return Result.DUPLICATE
         frame.moment = PAST
         result = recall(frame, -spacing_s)
-    elif frame.moment == CATCHING_UP:
+    elif stream.ahead:
         if (stream.ahead_time_s - time_s) & U32 <= LATEST_S:
+            frame.moment = CATCHING_UP
             add_reading(frame)
             result = Result.BACKFILLED
         else:
@@ -116,7 +116,6 @@ def _meets_ahead(frame: Frame) -> bool:
     past_s = i32(time_s - stream.ahead_time_s)
     spacing_s = (time_s - stream.reading_time_s) & U32
     if past_s <= -SAME_READING_S:
-        frame.moment = CATCHING_UP
         return True
     if past_s < SAME_READING_S:
         if reading == stream.ahead or spacing_s > LONGEST_BRIDGE_S:
