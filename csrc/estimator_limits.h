@@ -15,7 +15,7 @@
 #define EST_LONGEST_BRIDGE_S 1950 /* a longer gap is not interpolated */
 #define EST_LONGEST_SILENCE_S (48 * 3600)
 #define EST_LATEST_S (6 * 3600)        /* how late a dose or backfill may be */
-#define EST_LATEST_REFERENCE_S 1800    /* and a reference */
+#define EST_LATEST_REFERENCE_S 1800    /* how late a reference usually is, at most */
 #define EST_LONGEST_RESEND_S (7 * EST_DAY_S) /* what is dated further back is misdated */
 #define EST_OLD_READINGS_TO_ANSWER 3   /* in a row, they may be the present on a clock set back */
 #define EST_STEPPED_SLOTS 12           /* the least that outputs then say so */

@@ -24,7 +24,7 @@ from estimator.readers.given import GivenRecording, as_recording
 _DOSES = (lib.EST_CARBS, lib.EST_BOLUS, lib.EST_BASAL_RATE, lib.EST_LONG_ACTING)
 _EDITED = (lib.EST_CARBS, lib.EST_BOLUS, lib.EST_LONG_ACTING)
 _EDIT_SHARE = (0.3, 0.9)  # of the right amount, so that the wrong one is possible too
-_LATEST_REFERENCE_MIN = 30
+_LATEST_REFERENCE_MIN = lib.EST_LATEST_REFERENCE_S // 60
 _OUTAGE_S = (600, 2 * 3600)
 _RESENT_S = (300, 3 * 3600)
 _DATE_ERROR_S = (1800, 20 * 365 * DAY_S)
