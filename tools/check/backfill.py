@@ -16,7 +16,7 @@ from estimator import Model, Recording, read
 from estimator._native import lib
 from estimator.arrays import Doubles
 from estimator.cli.console import format_table
-from estimator.core import Core, Events
+from estimator.core import Core, Events, Outputs
 from estimator.events import core_events
 from estimator.fit import fit
 from estimator.headers import DAY_S
@@ -31,8 +31,7 @@ ORDERS = ("oldest first", "newest first", "shuffled")
 Timed = tuple[NDArray[np.int64], Events]
 
 
-def last_values_mgdl(model: Model, events: Events, count: int) -> Doubles:
-    outputs = Core(model.blob).push(events)[1][-count:]
+def values_mgdl(outputs: Outputs) -> Doubles:
     return np.where(outputs["flags"] & lib.EST_HAS_VALUE, outputs["value_mgdl"], np.nan)
 
 
@@ -58,11 +57,13 @@ def misses(
         order, missed
     )
     live = np.r_[np.setdiff1d(np.arange(sent), missed), backfill, sent : len(events)]
-    count = int((Core(model.blob).push(events)[0][after[after < len(events)][current:]] == 0).sum())
+    results, wanted = Core(model.blob).push(events)
+    count = int((results[after[after < len(events)][current:]] == lib.EST_OK).sum())
     if not count:
         return None
-    got, wanted = (last_values_mgdl(model, each, count) for each in (events[live], events))
-    return bool((np.abs(got - wanted) > TOLERANCE_MGDL).any())
+    _, got = Core(model.blob).push(events[live])
+    off_mgdl = np.abs(values_mgdl(got[-count:]) - values_mgdl(wanted[-count:]))
+    return bool((off_mgdl > TOLERANCE_MGDL).any())
 
 
 def percent_missed(model: Model, people: list[Recording]) -> list[str]:
