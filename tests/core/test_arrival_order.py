@@ -47,7 +47,8 @@ def assert_as_sorted(recording, fault, seed):
     settings, tolerance_mgdl = FAULTS[fault]
     arrivals = StreamFaults(**settings, seed=seed).deliver(recording)
     has_doses = np.isin(recording.kinds, [EventKind.CARBS, EventKind.BOLUS]).any()
-    assert (arrivals.faults != "").any() or not has_doses
+    spoils_readings = fault in ("sent again", "backfilled")
+    assert (arrivals.faults != "").any() or not (has_doses or spoils_readings)
     # An outage that runs into a long real gap delivers its readings too late, and outputs say so.
     is_overdue = (arrivals.faults == "backfill") & (arrivals.arrived_s - arrivals.true_s > 6 * 3600)
     overdue_s = arrivals.true_s[is_overdue].min(initial=2**62)
